@@ -1,0 +1,1 @@
+"""Case files, input arrays, HDF5 fields, checkpoints and tables."""

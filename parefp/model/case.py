@@ -1,0 +1,155 @@
+"""A whole problem, and the tables that say how to solve and record it."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from parefp.model.domain import Domain, even
+from parefp.model.drive import DRIVES, Absorber
+from parefp.model.equation import Equation
+from parefp.model.initial import INITIAL_STATES
+from parefp.model.potentials import POTENTIALS
+from parefp.model.schema import (
+    BadKey,
+    PerAxis,
+    Spec,
+    choice,
+    expected,
+    interval,
+    key,
+    non_negative,
+    positive,
+    several,
+    text,
+    whole,
+)
+
+OBSERVABLES = ("energy_parts", "center", "width", "momentum", "peak_density", "participation")
+OBSERVABLES += ("spectrum",)  # type: ignore[assignment]
+
+
+def _step(value: Any) -> Any:
+    if isinstance(value, str):
+        if value.strip().lower() != "auto":
+            raise expected('"auto" or a number', value)
+        return "auto"
+    return positive(value)
+
+
+def _name(value: Any) -> str:
+    return text(value).strip().lower()
+
+
+class Time(Spec):
+    """Run from 0 to `end`. The table of integrators checks `integrator`."""
+
+    end: float = key(positive, unit="time")
+    step: float | str = key(_step, default="auto", unit="time")
+    integrator: str = key(_name, default="strang")
+    tolerance: float = key(positive, default=1e-13)
+
+
+class Method(Spec):
+    """The discretisation in space, and how it is computed."""
+
+    space: str = key(choice("efp", "fp", "fswq", "projected"), default="efp")
+    transform: str = key(choice("auto", "kronecker", "general", "extended"), default="auto")
+    process_grid: Any = key(several(whole(1)), default=None)
+    oversampling: float = key(positive, default=1.0)
+    quadrature_points: PerAxis = key(even, default=None, per_axis=True)
+    quadrature_factor: int | None = key(whole(1, 4096), default=None)
+
+    def _check(self) -> None:
+        if not 1 <= self.oversampling <= 16:
+            raise BadKey("oversampling", "must lie between 1 and 16")
+        given = (self.quadrature_points is not None) + (self.quadrature_factor is not None)
+        if given != (self.space == "fswq"):
+            raise BadKey(
+                "space",
+                '"fswq", and no other space, needs exactly one of method.quadrature_points '
+                "and method.quadrature_factor",
+            )
+
+
+def _column(value: Any) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_]{1,40}", text(value)):
+        raise expected("up to 40 letters, digits and underscores", value)
+    return value
+
+
+class Region(Spec):
+    """A box whose mass is reported in the column mass_NAME."""
+
+    name: str = key(_column)
+    bounds: PerAxis = key(interval, per_axis=True, unit="length")
+
+
+class Output(Spec):
+    """What is recorded, and how often."""
+
+    observe_every: int | None = key(whole(1), default=None)
+    observables: Any = key(several(choice(*OBSERVABLES)), default=())
+    regions: Any = key(of=Region, many=True, default=())
+    snapshot_times: Any = key(several(non_negative), default=(), unit="time")
+    snapshot_interval: float | None = key(positive, default=None, unit="time")
+    snapshot_contents: Any = key(several(choice("whole", "slices", "columns")), default=("whole",))
+    checkpoint_every: int | None = key(whole(0), default=None)
+    checkpoint_seconds: float = key(non_negative, default=1800.0)
+    keep_checkpoints: int = key(whole(1), default=3)
+
+    def _check(self) -> None:
+        if len({region.name for region in self.regions}) < len(self.regions):
+            raise BadKey("regions", "two regions have the same name; rename one")
+        if not self.snapshot_contents:
+            raise BadKey("snapshot_contents", "is empty; choose from whole, slices, columns")
+
+
+class Minimizer(Spec):
+    """When the search for a ground state stops: the case's [ground] table."""
+
+    tolerance: float = key(positive, default=1e-9)
+    max_iterations: int = key(whole(1), default=5000)
+
+
+class Scales(Spec):
+    """The SI size of one unit, for a case that came in laboratory units."""
+
+    length: float = key(positive)
+    time: float = key(positive)
+    energy: float = key(positive)
+    atoms: float = key(positive)
+
+
+def _state(value: Any) -> Any:
+    return {"type": "file", "values": value} if isinstance(value, np.ndarray) else value
+
+
+class Case(Spec):
+    """A problem. Each argument is a table of the case file, as its class or as a dict.
+
+    `initial` may also be a NumPy array of values on the grid.
+    """
+
+    domain: Domain = key(of=Domain)
+    equation: Equation = key(of=Equation, default=Equation())
+    potential: Any = key(of=POTENTIALS, many=True, default=())
+    drive: Any = key(of=DRIVES, many=True, default=())
+    absorber: Absorber | None = key(of=Absorber, default=None)
+    initial: Any = key(of=INITIAL_STATES, default=None)
+    time: Time | None = key(of=Time, default=None)
+    method: Method = key(of=Method, default=Method())
+    ground: Minimizer = key(of=Minimizer, default=Minimizer())
+    output: Output = key(of=Output, default=Output())
+    scales: Scales | None = key(of=Scales, default=None)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "initial", _state(self.initial))
+        super().__post_init__()
+
+    def _check(self) -> None:
+        for name, value in self._fitted(self.domain.dimension).items():
+            object.__setattr__(self, name, value)
+        fine = self.method.quadrature_points
+        if fine and any(m < n for m, n in zip(fine, self.domain.points)):
+            raise BadKey("method.quadrature_points", "must be at least domain.points")

@@ -1,0 +1,73 @@
+"""The periodic box and its grid."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from parefp.model.schema import BadKey, PerAxis, Spec, expected, interval, key, rules_of, whole
+
+MOST_POINTS = 2**22
+
+
+def even(value: Any) -> int:
+    points: int = whole(2, MOST_POINTS)(value)
+    if points % 2:
+        raise expected(f"even (try {points + 1})", value)
+    return points
+
+
+class Domain(Spec):
+    """The box Π (a_j, b_j), with the grid x_j = a + j h, j = 0 … N − 1, along each axis."""
+
+    bounds: PerAxis = key(interval, per_axis=True, unit="length")
+    points: PerAxis = key(even, per_axis=True)
+
+    def _check(self) -> None:
+        given = [(rules, getattr(self, name)) for name, rules in rules_of(Domain).items()]
+        dimension = next((len(value) for rules, value in given if not rules.is_shared(value)), 1)
+        if not 1 <= dimension <= 3:
+            raise BadKey("bounds", f"the domain must have 1, 2 or 3 axes, not {dimension}")
+        for name, value in self._fitted(dimension).items():
+            object.__setattr__(self, name, value)
+        for (lower, upper), points in zip(self.bounds, self.points):
+            if (upper - lower) / points < 1e-10 * max(abs(lower), abs(upper)):
+                raise BadKey("bounds", "the cells are lost in round-off; move the box towards 0")
+
+    @property
+    def dimension(self) -> int:
+        return len(self.points)
+
+    @property
+    def lengths(self) -> tuple[float, ...]:
+        return tuple(upper - lower for lower, upper in self.bounds)
+
+    @property
+    def spacings(self) -> tuple[float, ...]:
+        return tuple(length / n for length, n in zip(self.lengths, self.points))
+
+    def coordinates(self, axis: int) -> np.ndarray:
+        return self.bounds[axis][0] + np.arange(self.points[axis]) * self.spacings[axis]
+
+
+def modes(points: int) -> np.ndarray:
+    """The mode numbers in the FFT's order: −N/2 is in and +N/2 is out."""
+    return (np.arange(points) + points // 2) % points - points // 2
+
+
+def wavenumbers(domain: Domain, axis: int) -> np.ndarray:
+    return 2 * np.pi / domain.lengths[axis] * modes(domain.points[axis])
+
+
+def spread(axes: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """One list of values for each axis, shaped to broadcast into their tensor product."""
+    return [along(values, axis, len(axes)) for axis, values in enumerate(axes)]
+
+
+def along(values: np.ndarray, axis: int, dimension: int) -> np.ndarray:
+    return values.reshape([-1 if other == axis else 1 for other in range(dimension)])
+
+
+def nearest_image(offset: Any, length: Any) -> Any:
+    """The shortest periodic copy of an offset."""
+    return offset - length * np.round(offset / length)

@@ -1,0 +1,94 @@
+"""Smooth terms that are sampled on the grid: driving potentials V(x, t) and the absorbing layer."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from parefp.model.domain import Domain, spread
+from parefp.model.formula import as_function, formula_in
+from parefp.model.parts import Axes
+from parefp.model.schema import (
+    AXES,
+    BadKey,
+    PerAxis,
+    Spec,
+    key,
+    non_negative,
+    number,
+    positive,
+    table_of,
+)
+
+
+class Drive(Spec):
+    def _values(self, axes: Axes, time: float) -> Any:
+        """V(x, t), as an array that broadcasts to the tensor product of the points."""
+        raise NotImplementedError
+
+
+class Shake(Drive):
+    """g·(x − c) sin(ωt + phase)."""
+
+    type = "shake"
+    gradient: PerAxis = key(number, per_axis=True, unit="force")
+    omega: float = key(number, unit="frequency")
+    phase: float = key(number, default=0.0)
+    center: PerAxis = key(number, default=0.0, per_axis=True, unit="length")
+
+    def _values(self, axes: Axes, time: float) -> Any:
+        swing = np.sin(self.omega * time + self.phase)
+        terms = zip(self.gradient, spread(axes), self.center)
+        return sum(swing * gradient * (x - center) for gradient, x, center in terms if gradient)
+
+
+class Ramp(Drive):
+    """A harmonic trap that grows from nothing to `omega` as sin²(πt / 2 duration), and stays."""
+
+    type = "ramp"
+    omega: PerAxis = key(number, per_axis=True, unit="frequency")
+    duration: float = key(positive, unit="time")
+    center: PerAxis = key(number, default=0.0, per_axis=True, unit="length")
+
+    def _values(self, axes: Axes, time: float) -> Any:
+        share = np.sin(np.pi / 2 * min(time / self.duration, 1)) ** 2
+        terms = zip(self.omega, spread(axes), self.center)
+        return sum(share / 2 * (omega * (x - center)) ** 2 for omega, x, center in terms)
+
+
+_parsed = cache(as_function)
+
+
+class DriveExpression(Drive):
+    """A smooth formula in x, y, z and t, or a function of the coordinates and then the time."""
+
+    type = "expression"
+    formula: str | Callable[..., Any] = key(formula_in(AXES + "t"))
+
+    def _values(self, axes: Axes, time: float) -> Any:
+        build = _parsed if isinstance(self.formula, str) else as_function
+        return build(self.formula, AXES[: len(axes)] + "t", "the drive's formula")(*spread(axes), time)
+
+
+DRIVES = table_of(Shake, Ramp, DriveExpression)
+
+
+class Absorber(Spec):
+    """A layer of this width inside each edge, where V gains −iΓ. A width of 0 spares an axis.
+
+    Γ has the double pole at the edge that Manolopoulos (J. Chem. Phys. 117, 9552, 2002) showed to
+    stop every speed, so the width is the only thing to choose.
+    """
+
+    width: PerAxis = key(non_negative, per_axis=True, unit="length")
+
+    def _rate(self, domain: Domain, kinetic: float, axis: int) -> np.ndarray:
+        """Γ along one axis; the axes' rates add up."""
+        (lower, upper), width, x = domain.bounds[axis], self.width[axis], domain.coordinates(axis)
+        if not width:
+            return np.zeros(x.size)
+        if not 4 * domain.spacings[axis] <= width < (upper - lower) / 2:
+            raise BadKey("absorber.width", "must span 4 cells or more, and under half the domain")
+        depth = np.clip(np.maximum(lower + width - x, x - upper + width) / width, 0, 1 - 1e-6)
+        return 23 * kinetic / width**2 * ((1 - depth) ** -2 + (1 + depth) ** -2 - 2)

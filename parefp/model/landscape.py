@@ -1,0 +1,244 @@
+"""A whole potential, and the Fourier series of V and of exp(−iτV).
+
+V is linear in its parts, so its series is theirs added up. The exponential is a product of
+*factors*, each with a series of its own:
+
+- everything aligned with the axes (in 1D, everything), exactly;
+- each layer of curved solids that do not overlap, exactly;
+- everything else, by quadrature.
+
+Applying the factors in turn never gains mass, and errs by O(τh) overall.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from parefp.errors import InputError
+from parefp.model import quadrature
+from parefp.model.domain import Domain, modes
+from parefp.model.parts import Block, Constant, Mosaic, Part, Profile, Sampled, Solids, total
+from parefp.model.potentials import Potential
+from parefp.model.quadrature import CellRule, Rule
+from parefp.model.schema import under
+from parefp.model.series import ClosedForm, Contraction, Separable, Series
+
+Function = Callable[[Any], Any]
+MOST_PRODUCTS = 8  # beyond this, boxes are cheaper as a table of cells
+
+
+def identity(values: Any) -> Any:
+    return values
+
+
+def excess_phase(time: float, values: Any) -> Any:
+    """exp(−i time V) − 1, with all its digits when the phase is small."""
+    half = np.multiply(values, -time / 2)
+    sine = 2 * np.sin(half)
+    result = np.empty(half.shape, complex)
+    result.real, result.imag = -0.5 * sine * sine, sine * np.cos(half)
+    return result[()]
+
+
+class Landscape:
+    def __init__(
+        self, domain: Domain, terms: Sequence[Potential], oversampling: float = 1.0
+    ) -> None:
+        self.domain, self.oversampling = domain, oversampling
+        self.axes = range(domain.dimension)
+        self.parts: list[Part] = []
+        for index, term in enumerate(terms):
+            with under("potential"), under(index):
+                self.parts += term._parts(domain)
+        self.constant = sum(part.height for part in self.parts if isinstance(part, Constant))
+        self.profiles: list[list[Part]] = [[] for _ in self.axes]
+        rest = []
+        for part in self.parts:
+            if isinstance(part, Constant):
+                continue
+            if (axis := self._only_axis(part)) is None:
+                rest.append(part)
+            else:
+                self.profiles[axis].append(part)
+        self.blocks = [part for part in rest if isinstance(part, Block)]
+        self.mosaics = [part for part in rest if isinstance(part, Mosaic)]
+        self.solids = [part for part in rest if isinstance(part, Solids)]
+        self.sampled = [part for part in rest if isinstance(part, Sampled)]
+
+    def _only_axis(self, part: Part) -> int | None:
+        if isinstance(part, Profile):
+            return part.axis
+        varying = list(self.axes)
+        if isinstance(part, Block):
+            varying = [axis for axis in varying if not part.spans(axis)] or [0]
+        return varying[0] if len(varying) == 1 else None
+
+    def values(self, axes: Sequence[np.ndarray]) -> np.ndarray:
+        """V itself on a tensor product of points. eFP never needs it."""
+        return total(self.parts, axes)
+
+    @cached_property
+    def extent(self) -> tuple[float, float]:
+        """The least and the greatest V, as the sum of each part's own."""
+        ranges: list[Any] = [(self.constant, self.constant)]
+        ranges += [self._profile(a, identity)[1] for a in self.axes if self.profiles[a]]
+        ranges += [mosaic.extent for mosaic in self.mosaics]
+        for layer in self._layers():
+            ranges.append([0.0, *(solids.height for solids in layer)])
+        if self.blocks:
+            ranges.append(self._scan(self.blocks, [r.nodes for r in self._cells(self.blocks)]))
+        if self.sampled:
+            count = 96 if len(self.axes) == 3 else 768
+            cells = [np.linspace(*bounds, count + 1) for bounds in self.domain.bounds]
+            edges = [self._edges(axis, self.sampled, cells[axis]) for axis in self.axes]
+            ranges.append(self._scan(self.sampled, [CellRule(e).nodes for e in edges]))
+        return float(sum(min(r) for r in ranges)), float(sum(max(r) for r in ranges))
+
+    @staticmethod
+    def _scan(parts: Sequence[Part], axes: list[np.ndarray]) -> list[float]:
+        found = []
+        for start in range(0, axes[0].size, 8):
+            values = total(parts, [axes[0][start : start + 8], *axes[1:]])
+            found += [values.min(), values.max()]
+        return found
+
+    def series(self) -> Series:
+        """The series of V."""
+        pieces: Series = []
+        for axis in self.axes:
+            if self.profiles[axis]:
+                line = self._profile(axis, identity)[0].total(self._modes(axis))
+                pieces.append(Separable(1, tuple(line if a == axis else None for a in self.axes)))
+        if self.mosaics or len(self.blocks) > MOST_PRODUCTS:
+            tiled = [*self.blocks, *self.mosaics]
+            pieces.append(Contraction(self._cells(tiled), partial(total, tiled)))
+        else:
+            for block in self.blocks:
+                rules = self._cells([block])
+                pieces.append(self._box(block.height, self._masks(block, rules), rules))
+        pieces += [ClosedForm(solids.height, solids.indicator) for solids in self.solids]
+        if self.sampled:
+            pieces.append(self.quadrature(identity))
+        return [self._flat(self.constant), *pieces] if self.constant or not pieces else pieces
+
+    def exponential(self, time: float) -> list[Series]:
+        """The series of the factors of exp(−i time V)."""
+        excess = partial(excess_phase, time)
+        factors = [
+            [self._flat(1), *(ClosedForm(excess(s.height), s.indicator) for s in layer)]
+            for layer in self._layers()
+        ]
+        if self.sampled:
+            factors.append([self._flat(1), self.quadrature(excess)])
+        if any(self.profiles) or self.blocks or self.mosaics or not factors:
+            factors.insert(0, self._aligned(excess))
+        if len(self.axes) > 1:
+            offset = 1 + excess(self.constant)
+            factors[0] = [_scaled(piece, offset) for piece in factors[0]]
+        return factors  # type: ignore[return-value]
+
+    def _aligned(self, excess: Function) -> Series:
+        if len(self.axes) == 1:
+            if not self.parts:
+                return [self._flat(1)]
+            rule, _ = self._profile(0, lambda values: excess(values + self.constant))
+            return [self._flat(1), Separable(1, (rule.total(self._modes(0)),))]
+        tiled = [*self.blocks, *self.mosaics]
+        rules = []
+        for axis in self.axes:
+            edges = self._edges(axis, tiled)
+            smooth = self._profile(axis, excess, edges)[0] if self.profiles[axis] else None
+            rules.append(CellRule(edges, smooth))
+        everywhere = tuple(np.ones(rule.nodes.size, bool) for rule in rules)
+        boxes = [(1 + 0j, everywhere)]
+        # Multiply out Π (1 + excess · indicator): the meet of two boxes is a box.
+        for block in self.blocks:
+            masks = self._masks(block, rules)
+            for weight, earlier in list(boxes):
+                meet = tuple(a & b for a, b in zip(masks, earlier))
+                if all(mask.any() for mask in meet) and len(boxes) <= MOST_PRODUCTS:
+                    boxes.append((weight * excess(block.height), meet))
+        if self.mosaics or len(boxes) > MOST_PRODUCTS:
+            cells = Contraction(rules, lambda axes: excess(total(tiled, axes)))
+            return [self._box(1, everywhere, rules), cells]
+        return [self._box(weight, masks, rules) for weight, masks in boxes]
+
+    def quadrature(self, function: Function, coarsening: float = 1.0) -> Contraction:
+        """A function of the sampled parts. Positive weights keep it from gaining mass."""
+        rules, flat = [], len(self.axes) == 2
+        refinement = self.oversampling / coarsening
+        for axis, points in enumerate(self.domain.points):
+            widths = [part.bandwidth[axis] for part in self.sampled if part.bandwidth]
+            # An exponential's spectrum is a few times wider than V's.
+            spare = 3 * max(widths, default=0)
+            if len(widths) == len(self.sampled):
+                count = max(2 * points, points + spare) * (2 if flat else 1) * refinement
+                rules.append(quadrature.uniform_rule(self.domain.bounds[axis], math.ceil(count)))
+            else:
+                edges = self._edges(axis, self.sampled)
+                highest = max(points + spare, 48) * (2 if flat else 1) * refinement
+                levels = 0 if edges.size > 6 else 8 if flat else 3
+                rules.append(quadrature.gauss_rule(edges, highest, levels))
+        count = math.prod(rule.nodes.size for rule in rules)
+        if count > max(2**31, 200 * math.prod(self.domain.points)) * self.oversampling**3:
+            raise InputError(
+                f"potential: its structure is far finer than the grid ({count:.1e} quadrature "
+                "nodes); raise domain.points, or make the potential coarser"
+            )
+        return Contraction(rules, lambda axes: function(total(self.sampled, axes)))
+
+    def _layers(self) -> list[list[Solids]]:
+        layers: list[list[Solids]] = []
+        for solids in self.solids:
+            free = (layer for layer in layers if not any(map(solids.meets, layer)))
+            if (layer := next(free, None)) is None:
+                layers.append([solids])
+            else:
+                layer.append(solids)
+        return layers
+
+    def _edges(self, axis: int, parts: Sequence[Part], *more: np.ndarray) -> np.ndarray:
+        return quadrature.cut(self.domain.bounds[axis], *(p.breaks(axis) for p in parts), *more)
+
+    def _cells(self, parts: Sequence[Part]) -> list[CellRule]:
+        return [CellRule(self._edges(axis, parts)) for axis in self.axes]
+
+    def _modes(self, axis: int) -> np.ndarray:
+        return modes(2 * self.domain.points[axis])
+
+    def _profile(self, axis: int, function: Function, *edges: np.ndarray) -> tuple[Rule, tuple]:
+        def sample(x: np.ndarray) -> np.ndarray:
+            axes = [x if other == axis else np.zeros(1) for other in self.axes]
+            return function(total(self.profiles[axis], axes).ravel())
+
+        parts = self.profiles[axis]
+        widths = [p.bandwidth[axis] for p in parts if isinstance(p, Sampled) and p.bandwidth]
+        highest = max([self.domain.points[axis], *widths])
+        return quadrature.adaptive_rule(sample, self._edges(axis, parts, *edges), highest)
+
+    def _flat(self, value: complex) -> Separable:
+        return Separable(value, (None,) * len(self.axes))
+
+    def _masks(self, block: Block, rules: list[CellRule]) -> tuple[np.ndarray, ...]:
+        return tuple(block.inside(axis, rule.nodes) for axis, rule in enumerate(rules))
+
+    def _box(self, weight: complex, masks: tuple, rules: list[CellRule]) -> Separable:
+        lines: list[np.ndarray | None] = []
+        for axis, (mask, rule) in enumerate(zip(masks, rules)):
+            k = self._modes(axis)
+            if not mask.all():
+                lines.append(rule.matrix(k) @ mask)
+            else:
+                lines.append((k == 0) + rule.excess.total(k) if rule.excess else None)
+        return Separable(weight, tuple(lines))
+
+
+def _scaled(piece: Any, factor: complex) -> Any:
+    if isinstance(piece, Separable):
+        return Separable(piece.weight * factor, piece.factors)
+    if isinstance(piece, ClosedForm):
+        return ClosedForm(piece.weight * factor, piece.function)
+    return Contraction(piece.rules, lambda axes: factor * piece.sample(axes))

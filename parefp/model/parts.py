@@ -1,0 +1,204 @@
+"""The few kinds of part that every potential is a sum of.
+
+Each knows its `values` on a tensor product of points (as an array that broadcasts to it) and
+its `breaks` along each axis. `landscape` gives each kind its Fourier coefficients.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from parefp.model.domain import Domain, along, nearest_image, spread
+
+Axes = Sequence[np.ndarray]
+NONE = np.empty(0)
+
+
+def wrap(points: Any, bounds: tuple[float, float]) -> np.ndarray:
+    points = np.asarray(points, float)
+    outside = (points < bounds[0]) | (points > bounds[1])
+    return np.where(outside, bounds[0] + (points - bounds[0]) % (bounds[1] - bounds[0]), points)
+
+
+@dataclass(frozen=True)
+class Constant:
+    height: float
+
+    def values(self, axes: Axes) -> np.ndarray:
+        return np.full([1] * len(axes), self.height)
+
+    def breaks(self, axis: int) -> np.ndarray:
+        return NONE
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A function of one coordinate that is smooth between its `kinks`."""
+
+    axis: int
+    function: Callable[[np.ndarray], np.ndarray]
+    kinks: Any = ()
+
+    def values(self, axes: Axes) -> np.ndarray:
+        return along(np.asarray(self.function(axes[self.axis])), self.axis, len(axes))
+
+    def breaks(self, axis: int) -> np.ndarray:
+        return np.asarray(self.kinks, float) if axis == self.axis else NONE
+
+
+@dataclass(frozen=True)
+class Block:
+    """`height` inside an open box that wraps round the periodic edge, and 0 outside."""
+
+    domain: Domain
+    bounds: Sequence[tuple[float, float]]
+    height: float
+
+    def spans(self, axis: int) -> bool:
+        return bool(self.bounds[axis][1] - self.bounds[axis][0] >= self.domain.lengths[axis])
+
+    def inside(self, axis: int, x: np.ndarray) -> np.ndarray:
+        lower, upper = self.bounds[axis]
+        offset = (x - lower) % self.domain.lengths[axis]
+        return ((offset > 0) & (offset < upper - lower)) | self.spans(axis)
+
+    def values(self, axes: Axes) -> np.ndarray:
+        masks = spread([self.inside(axis, x) for axis, x in enumerate(axes)])
+        return self.height * reduce(np.logical_and, masks)
+
+    def breaks(self, axis: int) -> np.ndarray:
+        return NONE if self.spans(axis) else wrap(self.bounds[axis], self.domain.bounds[axis])
+
+
+@dataclass(frozen=True)
+class Mosaic:
+    """Constant on equal cells that tile the domain. `read` takes cell numbers for each axis."""
+
+    domain: Domain
+    shape: tuple[int, ...]
+    read: Callable[[Axes], np.ndarray]
+    extent: tuple[float, float]
+
+    def values(self, axes: Axes) -> np.ndarray:
+        cells = []
+        for x, (lower, upper), count in zip(axes, self.domain.bounds, self.shape):
+            # A grid point on an edge belongs to the upper cell, whatever the round-off.
+            place = (x - lower) / (upper - lower) * count * (1 + 4e-16)
+            cells.append(np.clip(place.astype(np.int64), 0, count - 1))
+        return self.read(cells)
+
+    def breaks(self, axis: int) -> np.ndarray:
+        return np.linspace(*self.domain.bounds[axis], self.shape[axis] + 1)
+
+
+@dataclass(frozen=True)
+class Solids:
+    """`height` inside equal solids that do not overlap, and 0 outside.
+
+    A solid is an ellipsoid across the `curved` axes and a box along the others, with these
+    half-widths. A concentric copy, `hollow` times the size across the curved axes, is cut out.
+    """
+
+    domain: Domain
+    centers: np.ndarray
+    radii: np.ndarray
+    curved: tuple[int, ...]
+    height: float
+    hollow: float = 0.0
+
+    def values(self, axes: Axes) -> np.ndarray:
+        result = np.zeros([x.size for x in axes])
+        for center in self.centers:
+            scaled = [
+                nearest_image(x - c, length) / radius
+                for x, c, length, radius in zip(axes, center, self.domain.lengths, self.radii)
+            ]
+            near = [
+                np.flatnonzero((np.abs(s) < 1) | (a not in self.curved and self._spans(a)))
+                for a, s in enumerate(scaled)
+            ]
+            offsets = spread([s[index] for s, index in zip(scaled, near)])
+            square: Any = sum(offsets[axis] ** 2 for axis in self.curved)
+            result[np.ix_(*near)] += self.height * ((square < 1) & (square >= self.hollow**2))
+        return result
+
+    def _spans(self, axis: int) -> bool:
+        return bool(2 * self.radii[axis] >= self.domain.lengths[axis])
+
+    def breaks(self, axis: int) -> np.ndarray:
+        offsets = self.radii[axis] * np.array([-1, -self.hollow, self.hollow, 1])
+        return wrap(np.add.outer(self.centers[:, axis], offsets).ravel(), self.domain.bounds[axis])
+
+    def meets(self, other: "Solids") -> bool:
+        """False only if the two are sure not to overlap."""
+        if len(self.centers) * len(other.centers) > 10**6:
+            return True
+        lengths = np.array(self.domain.lengths)
+        gaps = np.abs(nearest_image(self.centers[:, None] - other.centers, lengths))
+        close = (gaps < self.radii + other.radii).all(axis=-1)
+        if len(self.curved) == len(other.curved) == lengths.size:
+            close &= np.linalg.norm(gaps, axis=-1) < self.radii.max() + other.radii.max()
+        return bool(close.any())
+
+    def indicator(self, modes: Axes) -> np.ndarray:
+        """The Fourier coefficients of the function that is 1 inside."""
+        lengths, rank = self.domain.lengths, len(self.curved)
+        scaled = spread([2 * np.pi * k * r / size for k, r, size in zip(modes, self.radii, lengths)])
+        radius = np.sqrt(sum(scaled[axis] ** 2 for axis in self.curved))
+        form = _unit_ball(radius, rank)
+        if self.hollow:
+            form -= self.hollow**rank * _unit_ball(self.hollow * radius, rank)
+        for axis in set(range(len(modes))) - set(self.curved):
+            form = form * _unit_ball(np.abs(scaled[axis]), 1)
+        places = (self.centers - [lower for lower, _ in self.domain.bounds]) / lengths
+        phases = [np.exp(-2j * np.pi * np.outer(k, place)) for k, place in zip(modes, places.T)]
+        return form * np.prod(self.radii / lengths) * sum_of_products(phases)
+
+
+def sum_of_products(factors: Axes) -> np.ndarray:
+    """Σ_c Π_j factors[j][i_j, c], as matrix products."""
+    if len(factors) == 1:
+        return factors[0].sum(axis=1)
+    if len(factors) == 2:
+        return factors[0] @ factors[1].T
+    return np.stack([(row * factors[1]) @ factors[2].T for row in factors[0]])
+
+
+def _unit_ball(q: np.ndarray, dimension: int) -> np.ndarray:
+    """∫ exp(−iq·x) dx over |x| < 1."""
+    if dimension == 1:
+        return 2 * np.sinc(q / np.pi)
+    from scipy import special  # slow to import, and most runs never need it
+
+    q = np.maximum(q, 1e-10)
+    return 2 * np.pi * special.j1(q) / q if dimension == 2 else 4 * np.pi * special.spherical_jn(1, q) / q
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """A function of several coordinates, left to quadrature.
+
+    It is smooth between its `kinks`, as far as we know. With a `bandwidth` it is smooth and
+    periodic, and has no mode above that number on each axis.
+    """
+
+    values: Callable[[Axes], np.ndarray]
+    kinks: Any = None
+    bandwidth: tuple[int, ...] | None = None
+
+    def breaks(self, axis: int) -> np.ndarray:
+        return NONE if self.kinks is None else np.asarray(self.kinks[axis], float)
+
+
+Part = Constant | Profile | Block | Mosaic | Solids | Sampled
+
+
+def total(parts: Sequence[Part], axes: Axes) -> np.ndarray:
+    """The parts' sum on the whole tensor product of the points, as a new array."""
+    result = np.zeros([x.size for x in axes])
+    for part in parts:
+        result += part.values(axes)
+    return result

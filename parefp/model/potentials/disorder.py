@@ -1,0 +1,119 @@
+"""Random potentials. A realisation depends on the seed, the keys and the domain's bounds alone."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from parefp.model import random
+from parefp.model.domain import Domain, spread
+from parefp.model.parts import Axes, Mosaic, Part, Sampled
+from parefp.model.potentials.base import Potential
+from parefp.model.quadrature import waves
+from parefp.model.schema import BadKey, PerAxis, key, non_negative, number, positive, whole
+
+MOST_MODES = 2**31
+_KEPT_MODES = 2**22  # larger spectra are drawn again, slab by slab, whenever they are needed
+
+
+class Anderson(Potential):
+    """Equal cells with independent values, uniform in [−A, A]."""
+
+    type = "anderson"
+    cells: PerAxis = key(whole(1, 2**17), per_axis=True)
+    amplitude: float = key(non_negative, unit="energy")
+    seed: int = key(whole(0), default=0)
+
+    def _parts(self, domain: Domain) -> list[Part]:
+        if math.prod(self.cells) > max(2**30, 64 * math.prod(domain.points)):
+            raise BadKey("cells", "are far finer than the grid; use fewer, or raise domain.points")
+
+        def read(cells: Axes) -> np.ndarray:
+            return self.amplitude * (2 * random.uniform(self.seed, "anderson", *spread(cells)) - 1)
+
+        return [Mosaic(domain, self.cells, read, (-self.amplitude, self.amplitude))]
+
+
+class RandomWaves:
+    """Σ s(|k|) a_k exp(ik·(x − a)) over |k| ≤ cutoff, with independent Gaussian a_k."""
+
+    def __init__(
+        self, domain: Domain, cutoff: float, spectrum: Callable, seed: int, name: str
+    ) -> None:
+        self.domain, self.spectrum, self.seed = domain, spectrum, seed
+        self.cutoff = cutoff * (1 + 1e-12)  # a mode right on the edge is in, whatever the round-off
+        self.highest = tuple(int(self.cutoff * size / (2 * np.pi)) for size in domain.lengths)
+        if max(self.highest) < 1:
+            raise BadKey(name, "no wave that long fits in the domain; widen domain.bounds")
+        count = math.prod(2 * highest + 1 for highest in self.highest)
+        if count > MOST_MODES or any(h > max(16 * n, 256) for h, n in zip(self.highest, domain.points)):
+            raise BadKey(name, "the disorder is far finer than the grid; raise domain.points")
+        self.modes = [np.arange(-highest, highest + 1) for highest in self.highest]
+        self.rows = max(1, 2**17 * self.modes[0].size // count)
+        self.kept = list(self._draw()) if count <= _KEPT_MODES else None
+
+    def _envelopes(self) -> Iterator[tuple[list[np.ndarray], np.ndarray]]:
+        for start in range(0, self.modes[0].size, self.rows):
+            modes = spread([self.modes[0][start : start + self.rows], *self.modes[1:]])
+            size = np.sqrt(sum((2 * np.pi * k / n) ** 2 for k, n in zip(modes, self.domain.lengths)))
+            yield modes, np.where(size <= self.cutoff, self.spectrum(size), 0.0)
+
+    def _draw(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for modes, envelope in self._envelopes():
+            yield modes[0].ravel(), envelope * random.complex_normal(self.seed, "waves", *modes)
+
+    def power(self) -> float:
+        """The mean of |field|² over the domain."""
+        return float(sum(np.vdot(slab, slab).real for _, slab in self.kept or self._draw()))
+
+    def expected_power(self) -> float:
+        return float(sum((envelope**2).sum() for _, envelope in self._envelopes()))
+
+    def __call__(self, axes: Axes) -> np.ndarray:
+        bounds, batch = self.domain.bounds, max(1, 2**20 // self.modes[0].size)
+        if axes[0].size > batch:
+            starts = range(0, axes[0].size, batch)
+            return np.concatenate([self([axes[0][s : s + batch], *axes[1:]]) for s in starts])
+        field: Any = 0
+        for modes, slab in self.kept or self._draw():
+            field = field + np.tensordot(waves(-modes, axes[0], bounds[0]), slab, (0, 0))
+        for axis in range(1, len(axes)):
+            field = np.tensordot(field, waves(-self.modes[axis], axes[axis], bounds[axis]), (1, 0))
+        return field
+
+
+class Speckle(Potential):
+    """A |E|² / mean |E|², where E holds every wave with |k| ≤ 1 / correlation_length."""
+
+    type = "speckle"
+    amplitude: float = key(number, unit="energy")
+    correlation_length: float = key(positive, unit="length")
+    seed: int = key(whole(0), default=0)
+
+    def _parts(self, domain: Domain) -> list[Part]:
+        cutoff = 1 / self.correlation_length
+        field = RandomWaves(domain, cutoff, np.ones_like, self.seed, "correlation_length")
+        scale = self.amplitude / field.power()
+        bandwidth = tuple(2 * highest for highest in field.highest)
+        return [Sampled(lambda axes: scale * np.abs(field(axes)) ** 2, bandwidth=bandwidth)]
+
+
+class RandomField(Potential):
+    """A Gaussian field of variance A², with the power |k|^−exponent for 0 < |k| ≤ cutoff."""
+
+    type = "random_field"
+    amplitude: float = key(non_negative, unit="energy")
+    exponent: float = key(non_negative)
+    cutoff: float = key(positive, unit="wavenumber")
+    seed: int = key(whole(0), default=0)
+
+    def _parts(self, domain: Domain) -> list[Part]:
+        lowest = 2 * np.pi / max(domain.lengths)
+
+        def spectrum(size: np.ndarray) -> np.ndarray:
+            return (size > 0) * np.maximum(size / lowest, 1) ** (-self.exponent / 2)
+
+        field = RandomWaves(domain, self.cutoff, spectrum, self.seed, "cutoff")
+        scale = self.amplitude * math.sqrt(2 / field.expected_power())
+        return [Sampled(lambda axes: scale * field(axes).real, bandwidth=field.highest)]

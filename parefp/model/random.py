@@ -1,0 +1,31 @@
+"""Random numbers as a pure function of a seed and an index.
+
+Any rank can draw any of them, and they do not depend on NumPy's generators, whose streams
+may change. The hash is the output function of SplitMix64 (Steele, Lea and Flood, 2014).
+"""
+
+import zlib
+from typing import Any
+
+import numpy as np
+
+
+def mix(state: np.ndarray) -> np.ndarray:
+    z = state + np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+def uniform(seed: int, purpose: str, *indices: Any) -> np.ndarray:
+    """Numbers in (0, 1), one for each tuple of the broadcast integer indices."""
+    state = mix(np.array([seed], np.uint64))
+    for index in (zlib.crc32(purpose.encode()), *indices):
+        state = mix(state ^ np.asarray(index, np.int64).view(np.uint64))
+    return ((state >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+def complex_normal(seed: int, purpose: str, *indices: Any) -> np.ndarray:
+    """Circular Gaussian numbers whose mean square is 1."""
+    modulus = np.sqrt(-np.log(uniform(seed, purpose + " modulus", *indices)))
+    return modulus * np.exp(2j * np.pi * uniform(seed, purpose + " phase", *indices))

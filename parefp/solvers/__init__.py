@@ -1,0 +1,1 @@
+"""Integrators, ground states, observables and the driver loop."""

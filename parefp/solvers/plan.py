@@ -1,0 +1,133 @@
+"""What a run will need, worked out without allocating its grid."""
+
+import math
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from parefp.errors import InputError
+from parefp.model.case import Case
+from parefp.model.initial import GroundState
+from parefp.model.landscape import Landscape
+from parefp.solvers import ground
+from parefp.solvers.preparation import at_rest, landscape_of
+from parefp.solvers.time_step import Schedule, integrator_of, schedule
+from parefp.spectral import layout
+from parefp.spectral.parallel import Comm, node_of
+from parefp.spectral.products import choose_path
+from parefp.spectral.space import working_points
+
+PROCESS_BYTES = 215 * 2**20  # Python, MPI, HDF5 and numba's compiler, before any field
+
+
+@dataclass(frozen=True)
+class Plan:
+    process_grid: tuple[int, ...]
+    path: str
+    field_bytes: int  # of all the fields and tables on the busiest rank
+    sent_bytes: int  # by that rank in one step, or one iteration
+    checkpoint_bytes: int
+    schedule: Schedule | None  # before the initial density is known
+
+    @property
+    def memory_bytes(self) -> int:
+        return PROCESS_BYTES + self.field_bytes
+
+
+@dataclass(frozen=True)
+class _Cost:
+    """One product's needs, in fields: what it keeps, what it borrows, and its transfers by axis."""
+
+    name: str
+    kept: float
+    borrowed: float
+    transfers: tuple[float, ...]
+
+
+def _cost(series: Any, case: Case, process_grid: tuple[int, ...], real: bool) -> _Cost:
+    path, dimension = choose_path(series, case.method.transform, real), case.domain.dimension
+    split, hops = math.prod(process_grid) > 1, range(dimension - 1)
+    if path == "kronecker":
+        name = f"kronecker, {len(series)} term{'s' * (len(series) > 1)}"
+        return _Cost(name, 0, len(series) - 1, (len(series),) * len(hops))
+    if path == "general":
+        pencil = math.prod(process_grid[1:]) > 1
+        return _Cost(path, 2**dimension / (1 + real), 1 + pencil, tuple(4 * 2**j for j in hops))
+    stages = sum(4**j for j in range(1, dimension + 1))
+    again = sum(4 ** (j + 1) for j in hops if process_grid[j] > 1)
+    return _Cost(path, 4**dimension, stages + again + 1 - split, tuple(8 * 4**j for j in hops))
+
+
+def make_plan(case: Case, landscape: Landscape, ranks: int, evolving: bool = True) -> Plan:
+    """For a run or, if not `evolving`, for the ground state of a case at rest."""
+    points, method = case.domain.points, case.method
+    process_grid = layout.choose(points, ranks, method.process_grid)
+    kind = integrator_of(case) if evolving else None
+    steps = schedule(case, landscape, 0.0) if evolving else None
+    splits, split = bool(kind and kind.splits), ranks > 1
+    finer = math.prod(working_points(points, method)) / math.prod(points)
+    if method.space != "efp":
+        potential = _Cost("pointwise", finer * (1 + split) / 2, 2 * (finer - 1), (finer,) * len(process_grid))
+        stepping = [_Cost("pointwise", 0, 0, potential.transfers)]
+    else:
+        potential = _cost(landscape.series(), case, process_grid, True)
+        factors = landscape.exponential(steps.time_step) if steps and splits else []
+        stepping = [_cost(series, case, process_grid, False) for series in factors]
+    kept = 1 + potential.kept + split
+    if splits:
+        kept += sum(cost.kept for cost in stepping)
+        borrowed = max(1, *(cost.borrowed for cost in stepping))
+        if not potential.name.startswith(("kronecker", "general")):
+            borrowed = max(borrowed, 1 + potential.borrowed)
+        extras = [case.drive, case.absorber, case.equation.terms, "spectrum" in case.output.observables]
+        borrowed += finer * sum(map(bool, extras))
+    else:
+        stepping = [potential]
+        borrowed = potential.borrowed + (kind.workspace if kind else ground.WORKSPACE)
+    if evolving and (case.output.snapshot_times or case.output.snapshot_interval):
+        borrowed += 1.5
+    block = 16 * layout.largest_block(points, process_grid)
+    field_bytes = int(block * (kept + borrowed))
+    if evolving and isinstance(case.initial, GroundState):
+        rest = at_rest(case)
+        field_bytes = max(field_bytes, make_plan(rest, landscape_of(rest), ranks, False).field_bytes)
+    sent = sum(
+        (sum(cost.transfers[hop] for cost in stepping) + (0 if splits else 4)) * (1 - 1 / count)
+        for hop, count in enumerate(process_grid)
+    )
+    saved = 16 * math.prod(points) * (1 + len(kind.saved) if kind else 1)
+    path = " then ".join(cost.name for cost in stepping)
+    return Plan(process_grid, path, field_bytes, int(block * sent), saved, steps)
+
+
+def size(count: float) -> str:
+    power = min(4, max(0, int(math.log2(max(count, 1)) // 10)))
+    return f"{count / 1024**power:.4g} {['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}"
+
+
+def available_memory() -> float:
+    """Bytes that this node can still give, within the limits of the job's control groups."""
+    free = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, IndexError):
+        free = 1024.0 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            group = Path(line.split(":", 2)[2])
+            for level in (group, *group.parents):
+                for name in (f"{level}/memory.max", f"memory{level}/memory.limit_in_bytes"):
+                    with suppress(OSError, ValueError):
+                        free = min(free, int(Path(f"/sys/fs/cgroup/{name}").read_text()))
+    return free
+
+
+def check_memory(plan: Plan, comm: Comm) -> None:
+    with node_of(comm) as node:
+        needed, free = plan.field_bytes * node.size, available_memory()
+    _, needed, free = comm.allreduce((needed / free, needed, free), max)
+    if needed > free:
+        raise InputError(
+            f"domain.points: the run needs {size(needed)} on a node that has {size(free)} free; "
+            "use more nodes or fewer points (`parefp plan` sizes a job)"
+        )

@@ -1,0 +1,1 @@
+"""How it is discretised: pencils, transforms, kernels and the projected product."""

@@ -1,0 +1,98 @@
+"""FFTW plans that compiled kernels can execute.
+
+mpi4py-fft keeps its plan pointers private, and a call from Python costs more than a transform
+that fits in cache. So we ask the very library that mpi4py-fft is linked to.
+"""
+
+import ctypes
+import threading
+import time
+from functools import cache
+
+import llvmlite.binding
+import numba
+import numpy as np
+from mpi4py_fft import fftw
+from mpi4py_fft.fftw import fftw_xfftn
+
+_library = ctypes.CDLL(fftw_xfftn.__file__)
+_pointer, _int = ctypes.c_void_p, ctypes.c_int
+_array = [_pointer, _pointer, _int, _int]
+_library.fftw_plan_many_dft.argtypes = [_int, _pointer, _int, *_array, *_array, _int, _int]
+_library.fftw_plan_many_dft.restype = _pointer
+_library.fftw_export_wisdom_to_string.restype = _pointer
+_library.fftw_free.argtypes = [_pointer]
+_planner = threading.Lock()
+
+# Linking by name, not by address, lets kernels that call it be cached.
+llvmlite.binding.add_symbol(
+    "parefp_fftw_execute", ctypes.cast(_library.fftw_execute_dft, _pointer).value
+)
+execute = numba.types.ExternalFunction(
+    "parefp_fftw_execute", numba.void(numba.intp, numba.intp, numba.intp)
+)
+
+
+def pitch(length: int) -> int:
+    """The distance between lines in a buffer: whole cache lines, and never a power of two."""
+    return 4 * ((length + 3) // 4 | 1)
+
+
+def aligned(shape: tuple[int, ...]) -> np.ndarray:
+    """Complex zeros that start on a cache line."""
+    size = int(np.prod(shape))
+    raw = np.zeros(16 * size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + 16 * size].view(complex).reshape(shape)
+
+
+@cache
+def plans(length: int, lines: int) -> tuple[int, int]:
+    """Unscaled forward and backward transforms of `lines` lines, from one buffer to another.
+
+    A plan is a few kilobytes, and every grid of the process with this length shares it.
+    """
+    source, target = (aligned((lines, pitch(length))) for _ in range(2))
+    layout = (None, 1, pitch(length))
+    size = ctypes.byref(_int(length))
+    arguments = (1, size, lines, source.ctypes.data, *layout, target.ctypes.data, *layout)
+    # The patient search pays for the short lines of 2D and 3D grids, and is too slow beyond.
+    effort = fftw.FFTW_PATIENT if 64 < length <= 1024 else fftw.FFTW_MEASURE
+    with _planner:
+        forward, backward = (_library.fftw_plan_many_dft(*arguments, s, effort) for s in (-1, 1))
+    return forward, backward
+
+
+def seconds_per_point(length: int, lines: int) -> float:
+    """The median of several timings of one of the `plans`, with its data in cache."""
+    source, target = (aligned((lines, pitch(length))) for _ in range(2))
+    arguments = (plans(length, lines)[0], source.ctypes.data, target.ctypes.data)
+    count, timings = 1 + 2**20 // (length * lines), []
+    for _ in range(8):
+        start = time.perf_counter()
+        repeat(*arguments, count)
+        timings.append(time.perf_counter() - start)
+    return float(np.median(timings)) / (count * length * lines)
+
+
+@numba.njit
+def repeat(plan: int, source: int, target: int, count: int) -> None:
+    for _ in range(count):
+        execute(plan, source, target)
+
+
+def export_wisdom() -> bytes:
+    address = _library.fftw_export_wisdom_to_string()
+    wisdom = ctypes.string_at(address)
+    _library.fftw_free(address)
+    return wisdom
+
+
+def import_wisdom(wisdom: bytes) -> None:
+    """FFTW ignores wisdom from another version or build, and then plans afresh."""
+    _library.fftw_import_wisdom_from_string(wisdom)
+
+
+def version() -> str:
+    symbol = ctypes.c_char.in_dll(_library, "fftw_version")
+    return ctypes.string_at(ctypes.addressof(symbol)).decode()

@@ -1,0 +1,65 @@
+"""Choosing the process grid.
+
+A field is whole along one axis at a time. With the process grid (P, Q), a 3D field is split as
+(1, P, Q), (P, 1, Q) or (P, Q, 1); Q = 1 is a slab. A 2D field is split as (1, P) or (P, 1).
+"""
+
+import math
+from collections.abc import Sequence
+
+from parefp.errors import InputError
+
+Shape = Sequence[int]
+
+
+def splits(process_grid: Shape, axis: int) -> tuple[int, ...]:
+    """The number of ranks along each axis while `axis` is whole."""
+    return (*process_grid[:axis], 1, *process_grid[axis:])
+
+
+def fits(points: Shape, process_grid: Shape) -> bool:
+    return all(count <= min(points[i : i + 2]) for i, count in enumerate(process_grid))
+
+
+def largest_block(points: Shape, process_grid: Shape) -> int:
+    """The most points that any rank holds in any layout."""
+    return max(
+        math.prod(-(-n // count) for n, count in zip(points, splits(process_grid, axis)))
+        for axis in range(len(points))
+    )
+
+
+def _candidates(points: Shape, ranks: int) -> list[tuple[int, ...]]:
+    if len(points) < 3:
+        grids: list = [(ranks,)] if len(points) == 2 else [()] * (ranks == 1)
+    else:
+        grids = [(p, ranks // p) for p in range(min(ranks, points[0]), 0, -1) if ranks % p == 0]
+    return [grid for grid in grids if fits(points, grid)]
+
+
+def most_ranks(points: Shape) -> int:
+    return math.prod(min(points[i : i + 2]) for i in range(len(points) - 1))
+
+
+def choose(points: Shape, ranks: int, forced: Shape | None = None) -> tuple[int, ...]:
+    """The process grid with the least work on its busiest rank."""
+    grids, name = _candidates(points, ranks), " × ".join(map(str, points))
+    if not grids:
+        below = next(n for n in range(min(ranks, most_ranks(points)), 0, -1) if _candidates(points, n))
+        above = next((n for n in range(ranks, most_ranks(points) + 1) if _candidates(points, n)), 0)
+        counts = f"{below} or {above}" if above else f"at most {below}"
+        raise InputError(f"{ranks} ranks do not fit the {name} grid; use {counts}")
+    if forced is not None and len(points) > 1:
+        wanted = (*forced, 1) if len(forced) == 1 and len(points) == 3 else tuple(forced)
+        if wanted not in grids:
+            raise InputError(
+                f"method.process_grid: {list(forced)} does not fit {ranks} rank(s) on the {name} "
+                f"grid; use {' or '.join(str(list(grid)) for grid in grids[:6])}"
+            )
+        return wanted
+
+    def cost(grid: tuple[int, ...]) -> tuple[float, int]:
+        # A second split axis adds a transfer, which costs about a fifth of a step.
+        return largest_block(points, grid) * (1.2 if math.prod(grid[1:]) > 1 else 1), sum(grid)
+
+    return min(grids, key=cost)
