@@ -7,3 +7,7 @@ class ParefpError(Exception):
 
 class InputError(ParefpError, ValueError):
     """The case, a file or an argument is wrong. The message names which, and the cure."""
+
+
+class Stopped(ParefpError):
+    """The run was asked to stop early, and wrote a checkpoint if it has a directory."""

@@ -1,7 +1,8 @@
 """A whole problem, and the tables that say how to solve and record it."""
 
 import re
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,11 +10,14 @@ from parefp.model.domain import Domain, even
 from parefp.model.drive import DRIVES, Absorber
 from parefp.model.equation import Equation
 from parefp.model.initial import INITIAL_STATES
+from parefp.model.overrides import override
 from parefp.model.potentials import POTENTIALS
 from parefp.model.schema import (
     BadKey,
     PerAxis,
     Spec,
+    anything,
+    build,
     choice,
     expected,
     interval,
@@ -22,11 +26,19 @@ from parefp.model.schema import (
     positive,
     several,
     text,
+    to_data,
     whole,
 )
 
-OBSERVABLES = ("energy_parts", "center", "width", "momentum", "peak_density", "participation")
-OBSERVABLES += ("spectrum",)  # type: ignore[assignment]
+OBSERVABLES = (
+    "energy_parts",
+    "center",
+    "width",
+    "momentum",
+    "peak_density",
+    "participation",
+    "spectrum",
+)
 
 
 def _step(value: Any) -> Any:
@@ -121,12 +133,8 @@ class Scales(Spec):
     atoms: float = key(positive)
 
 
-def _state(value: Any) -> Any:
-    return {"type": "file", "values": value} if isinstance(value, np.ndarray) else value
-
-
 class Case(Spec):
-    """A problem. Each argument is a table of the case file, as its class or as a dict.
+    """A problem. Each argument is a table of the case file, as a dict or a list of dicts.
 
     `initial` may also be a NumPy array of values on the grid.
     """
@@ -143,8 +151,17 @@ class Case(Spec):
     output: Output = key(of=Output, default=Output())
     scales: Scales | None = key(of=Scales, default=None)
 
+    if TYPE_CHECKING:
+
+        def __init__(self, **tables: Mapping[str, Any] | list[Any] | np.ndarray) -> None: ...
+
+    def updated(self, changes: Mapping[str, Any]) -> "Case":
+        """A copy with these dotted keys changed, as `--set` changes them."""
+        return build(Case, override(to_data(self, anything), changes))
+
     def __post_init__(self) -> None:
-        object.__setattr__(self, "initial", _state(self.initial))
+        if isinstance(self.initial, np.ndarray):
+            object.__setattr__(self, "initial", {"type": "file", "values": self.initial})
         super().__post_init__()
 
     def _check(self) -> None:

@@ -68,7 +68,9 @@ class DriveExpression(Drive):
 
     def _values(self, axes: Axes, time: float) -> Any:
         build = _parsed if isinstance(self.formula, str) else as_function
-        return build(self.formula, AXES[: len(axes)] + "t", "the drive's formula")(*spread(axes), time)
+        return build(self.formula, AXES[: len(axes)] + "t", "the drive's formula")(
+            *spread(axes), time
+        )
 
 
 DRIVES = table_of(Shake, Ramp, DriveExpression)

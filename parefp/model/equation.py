@@ -48,7 +48,7 @@ class Equation(Spec):
     """κ is `kinetic`, and f(ρ) = beta · modulation(t) · ρ plus the further `terms`."""
 
     kinetic: float = key(positive, default=1.0)
-    beta: float = key(number, default=0.0)
+    beta: float = key(number, default=0.0, unit="coupling")
     modulation: str | Callable[..., Any] | None = key(formula_in("t"), default=None)
     terms: Any = key(of=NONLINEARITIES, many=True, default=())
 

@@ -195,7 +195,9 @@ def checked(function: Any, variables: str, name: str) -> Callable[..., np.ndarra
             place = ", ".join(
                 f"{v} = {np.broadcast_to(p, shape)[index]:.6g}" for v, p in named.items()
             )
-            raise InputError(f"{name} is NaN or infinite at {place}; guard it with abs, max or where")
+            raise InputError(
+                f"{name} is NaN or infinite at {place}; guard it with abs, max or where"
+            )
         return values.astype(float, copy=False)
 
     return evaluate

@@ -61,7 +61,9 @@ class Initial(Spec):
         kicks = [np.exp(1j * p * x) for p, x in zip(self.momentum, spread(axes)) if p]
         factors = kicks + [vortex._factor(axes) for vortex in self.vortices]
         if self.noise:
-            factors.append(1 + self.noise * random.complex_normal(self.seed, "noise", *spread(indices)))
+            factors.append(
+                1 + self.noise * random.complex_normal(self.seed, "noise", *spread(indices))
+            )
         return reduce(np.multiply, factors, 1.0)
 
 
@@ -126,7 +128,7 @@ class Equilibrium(Initial):
     """A state at rest in the case's own potential and β, or in these. Its mass defaults to 1."""
 
     potential: Any = key(of=POTENTIALS, many=True, default=None)
-    beta: float | None = key(number, default=None)
+    beta: float | None = key(number, default=None, unit="coupling")
 
 
 class GroundState(Equilibrium):

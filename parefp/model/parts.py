@@ -146,7 +146,9 @@ class Solids:
     def indicator(self, modes: Axes) -> np.ndarray:
         """The Fourier coefficients of the function that is 1 inside."""
         lengths, rank = self.domain.lengths, len(self.curved)
-        scaled = spread([2 * np.pi * k * r / size for k, r, size in zip(modes, self.radii, lengths)])
+        scaled = spread(
+            [2 * np.pi * k * r / size for k, r, size in zip(modes, self.radii, lengths)]
+        )
         radius = np.sqrt(sum(scaled[axis] ** 2 for axis in self.curved))
         form = _unit_ball(radius, rank)
         if self.hollow:
@@ -174,7 +176,11 @@ def _unit_ball(q: np.ndarray, dimension: int) -> np.ndarray:
     from scipy import special  # slow to import, and most runs never need it
 
     q = np.maximum(q, 1e-10)
-    return 2 * np.pi * special.j1(q) / q if dimension == 2 else 4 * np.pi * special.spherical_jn(1, q) / q
+    return (
+        2 * np.pi * special.j1(q) / q
+        if dimension == 2
+        else 4 * np.pi * special.spherical_jn(1, q) / q
+    )
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,9 @@ def cut(bounds: Bounds, *breaks: np.ndarray) -> np.ndarray:
     sliver = 4e-16 * max(map(abs, bounds))
     inner = np.unique(np.concatenate([np.empty(0), *breaks]))
     inner = inner[(inner > bounds[0] + sliver) & (inner < bounds[1] - sliver)]
-    return np.concatenate([[bounds[0]], inner[np.diff(inner, prepend=-np.inf) > sliver], [bounds[1]]])
+    return np.concatenate(
+        [[bounds[0]], inner[np.diff(inner, prepend=-np.inf) > sliver], [bounds[1]]]
+    )
 
 
 def _panels(edges: np.ndarray, widest: float) -> tuple[np.ndarray, np.ndarray]:

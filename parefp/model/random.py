@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
 
 def mix(state: np.ndarray) -> np.ndarray:
-    z = state + np.uint64(0x9E3779B97F4A7C15)
+    z = state + GOLDEN
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))

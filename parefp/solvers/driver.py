@@ -2,6 +2,7 @@
 
 import math
 import time as clock
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -20,7 +21,7 @@ class Observer:
     """
 
     due: Callable[[int], float]
-    act: Callable[[], None]
+    act: Callable[[], object]
 
 
 def every(steps: int | None) -> Callable[[int], float]:
@@ -33,7 +34,11 @@ class Evolution:
     def __init__(self, integrator: Integrator, health: Health, step: int = 0) -> None:
         self.integrator, self.health, self.step = integrator, health, step
         self.grid = integrator.grid
-        self.stepping_seconds = 0.0
+        self.steps_taken = 0  # since it was made, like these two:
+        self.seconds: defaultdict[str, float] = defaultdict(
+            float
+        )  # "stepping", its parts, and "output"
+        self.transformed: Counter[int] = Counter()
         self._instruments = Instruments(integrator.hamiltonian)
         self._measured: tuple[int, Measurement] | None = None
         self._burst = 1
@@ -43,8 +48,8 @@ class Evolution:
         return self.step * self.integrator.time_step
 
     def measure(self) -> Measurement:
+        self.integrator.synchronise()
         if self._measured is None or self._measured[0] != self.step:
-            self.integrator.synchronise()
             now = self._instruments.measure(self.integrator.psi, self.time)
             self.health.check(now, self.time, self.integrator.numbers.get("absorbed_mass", 0.0))
             self._measured = self.step, now
@@ -56,20 +61,42 @@ class Evolution:
                 self.integrator.synchronise()
                 observer.act()
 
-    def advance(self, last: int, observers: Sequence[Observer], poll: Callable[[], bool]) -> bool:
-        """Go to step `last`; False if `poll`, asked a few times a second, said to stop before."""
-        while self.step < last:
-            due = min(last, *(observer.due(self.step + 1) for observer in observers), math.inf)
-            count = int(min(due - self.step, self._burst))
-            start = clock.perf_counter()
+    def _take(self, count: int) -> None:
+        sweeper = self.grid.sweeper
+        sweeper.seconds.clear()
+        sweeper.transformed.clear()
+        with sweeper.timing("stepping"):
             self.integrator.advance(self.step, count)
-            seconds = clock.perf_counter() - start
-            self.step += count
-            self.stepping_seconds += seconds
-            fitting = int(_POLL_SECONDS * count / max(seconds, 1e-9))
-            self._burst = self.grid.comm.bcast(max(1, min(4 * self._burst, fitting)))
+        self.step += count
+        self.steps_taken += count
+        for name, seconds in sweeper.seconds.items():
+            self.seconds[name] += seconds
+        self.transformed.update(sweeper.transformed)
+        fitting = int(_POLL_SECONDS * count / max(sweeper.seconds["stepping"], 1e-9))
+        self._burst = self.grid.comm.bcast(max(1, min(4 * self._burst, fitting)))
+
+    def advance(self, last: int, observers: Sequence[Observer], poll: Callable[[], None]) -> None:
+        """Go to step `last`. `poll` is called a few times a second, and may raise to stop."""
+        while self.step < last:
+            poll()
+            due = min(last, *(observer.due(self.step + 1) for observer in observers), math.inf)
+            self._take(int(min(due - self.step, self._burst)))
+            start = clock.perf_counter()
             self.health.check_mass(self.integrator.mass(), self.time)
             self.notify(observers)
-            if poll() and self.step < last:
-                return False
-        return True
+            self.seconds["output"] += clock.perf_counter() - start
+
+    def profile(self) -> dict[str, float]:
+        """This rank's seconds a step. Transforms run inside the kernels, so are timed apart."""
+        seconds = self.seconds
+        transforms = min(self.grid.sweeper.transform_seconds(self.transformed), seconds["sweeps"])
+        parts = {
+            "transforms": transforms + seconds["padded transforms"],
+            "kernels": seconds["stepping"]
+            - transforms
+            - seconds["padded transforms"]
+            - seconds["transfers"],
+            "transfers": seconds["transfers"],
+            "output": seconds["output"],
+        }
+        return {name: value / max(1, self.steps_taken) for name, value in parts.items()}

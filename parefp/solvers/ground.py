@@ -54,7 +54,9 @@ class Descent:
                 "attraction, or the grid is too coarse for it; weaken equation.beta, lower the mass, "
                 "or raise domain.points"
             )
-        own = (now.energies["kinetic_energy"] + 2 * abs(now.energies["interaction_energy"])) / self.mass
+        own = (
+            now.energies["kinetic_energy"] + 2 * abs(now.energies["interaction_energy"])
+        ) / self.mass
         lowest = self.hamiltonian.equation.kinetic / max(self.grid.domain.lengths) ** 2
         return 1 / (own + self.height / 4 + lowest + self.hamiltonian.kinetic)
 
@@ -88,8 +90,8 @@ class Descent:
                 angle = low + (high - low) * min(at_low / (at_low - at_high), 0.9)
         return angle
 
-    def solve(self, tolerance: float, most: int, between: Callable[[], bool] = bool) -> bool:
-        """Iterate until ‖Hφ − μφ‖ ≤ tolerance √mass; False if `between` asked to stop first."""
+    def solve(self, tolerance: float, most: int, between: Callable[[], object] = bool) -> None:
+        """Iterate until ‖Hφ − μφ‖ ≤ tolerance √mass, or until `between` returns true."""
         phi, target = self.phi, tolerance * math.sqrt(self.mass)
         with self.grid.scratch(5) as (linear, gradient, smoothed, way, image):
             way.values[...] = smoothed.values[...] = 0
@@ -101,7 +103,7 @@ class Descent:
                 self._gradient(linear, gradient)
                 if self.residual <= target:
                     if age % _REFRESH == 0:
-                        return True
+                        return
                     age = 0  # confirm it with a fresh Hφ
                     continue
                 if self.iterations >= most or not math.isfinite(self.residual):
@@ -110,7 +112,7 @@ class Descent:
                         f"{self.iterations} iterations; raise ground.max_iterations or ground.tolerance"
                     )
                 if between():
-                    return False
+                    return
                 overlap = gradient.dot(smoothed)
                 smoothed.assign(gradient).to_modes().values *= preconditioner
                 product = gradient.dot(smoothed.to_values())

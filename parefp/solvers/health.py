@@ -33,7 +33,9 @@ class Health:
     def check_mass(self, mass: float, time: float) -> None:
         if not mass <= 2 * self.start["mass"]:
             what = "has doubled" if math.isfinite(mass) else "is NaN or infinite"
-            raise ParefpError(f"the solution blew up by t = {time:.6g}: its mass {what}; shorten time.step")
+            raise ParefpError(
+                f"the solution blew up by t = {time:.6g}: its mass {what}; shorten time.step"
+            )
 
     def check_resolution(self, now: Measurement) -> None:
         if now.high_share > HIGH_MODES:
@@ -68,7 +70,9 @@ class Health:
         drift = (now.row["mass"] + absorbed) / start["mass"] - 1
         cure = "shorten time.step or raise domain.points"
         if abs(drift) > MASS_DRIFT:
-            self.warn("mass", f"the mass has drifted by {drift:.1e} of itself at t = {time:.4g}; {cure}")
+            self.warn(
+                "mass", f"the mass has drifted by {drift:.1e} of itself at t = {time:.4g}; {cure}"
+            )
         if not (case.drive or case.absorber or case.equation.modulation):
             # What the lost mass carried is the mass warning's business; it depends on V's zero.
             change = now.row["energy"] / (1 + drift) - start["energy"] if drift > -1 else 0

@@ -70,7 +70,9 @@ class Instruments:
             row["participation"] = mass**2 / max(squares * grid.cell_volume, 1e-300)
         row |= {name: product.expectation(psi) for name, product in self._regions.items()}
         high = sum(line[np.abs(modes(line.size)) > line.size / 3].sum() for line in spectra)
-        edges = [np.roll(line, line.size // 32)[: 2 * (line.size // 32) + 1].sum() for line in profiles]
+        edges = [
+            np.roll(line, line.size // 32)[: 2 * (line.size // 32) + 1].sum() for line in profiles
+        ]
         row, energies = ({name: float(v) for name, v in table.items()} for table in (row, energies))
         return Measurement(row, energies, float(high), list(map(float, edges)), spectrum)
 

@@ -69,7 +69,9 @@ def make_plan(case: Case, landscape: Landscape, ranks: int, evolving: bool = Tru
     splits, split = bool(kind and kind.splits), ranks > 1
     finer = math.prod(working_points(points, method)) / math.prod(points)
     if method.space != "efp":
-        potential = _Cost("pointwise", finer * (1 + split) / 2, 2 * (finer - 1), (finer,) * len(process_grid))
+        potential = _Cost(
+            "pointwise", finer * (1 + split) / 2, 2 * (finer - 1), (finer,) * len(process_grid)
+        )
         stepping = [_Cost("pointwise", 0, 0, potential.transfers)]
     else:
         potential = _cost(landscape.series(), case, process_grid, True)
@@ -81,7 +83,12 @@ def make_plan(case: Case, landscape: Landscape, ranks: int, evolving: bool = Tru
         borrowed = max(1, *(cost.borrowed for cost in stepping))
         if not potential.name.startswith(("kronecker", "general")):
             borrowed = max(borrowed, 1 + potential.borrowed)
-        extras = [case.drive, case.absorber, case.equation.terms, "spectrum" in case.output.observables]
+        extras = [
+            case.drive,
+            case.absorber,
+            case.equation.terms,
+            "spectrum" in case.output.observables,
+        ]
         borrowed += finer * sum(map(bool, extras))
     else:
         stepping = [potential]
@@ -92,7 +99,9 @@ def make_plan(case: Case, landscape: Landscape, ranks: int, evolving: bool = Tru
     field_bytes = int(block * (kept + borrowed))
     if evolving and isinstance(case.initial, GroundState):
         rest = at_rest(case)
-        field_bytes = max(field_bytes, make_plan(rest, landscape_of(rest), ranks, False).field_bytes)
+        field_bytes = max(
+            field_bytes, make_plan(rest, landscape_of(rest), ranks, False).field_bytes
+        )
     sent = sum(
         (sum(cost.transfers[hop] for cost in stepping) + (0 if splits else 4)) * (1 - 1 / count)
         for hop, count in enumerate(process_grid)
@@ -125,7 +134,7 @@ def available_memory() -> float:
 def check_memory(plan: Plan, comm: Comm) -> None:
     with node_of(comm) as node:
         needed, free = plan.field_bytes * node.size, available_memory()
-    _, needed, free = comm.allreduce((needed / free, needed, free), max)
+    _, needed, free = max(comm.allgather((needed / free, needed, free)))
     if needed > free:
         raise InputError(
             f"domain.points: the run needs {size(needed)} on a node that has {size(free)} free; "

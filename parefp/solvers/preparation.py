@@ -10,7 +10,7 @@ from mpi4py import MPI
 from parefp.errors import InputError
 from parefp.model.case import Case, Output
 from parefp.model.domain import spread
-from parefp.model.initial import Equilibrium, GroundState, StateArray, ThomasFermi
+from parefp.model.initial import Equilibrium, StateArray, ThomasFermi
 from parefp.model.landscape import Landscape
 from parefp.model.quadrature import uniform_rule
 from parefp.model.schema import BadKey, under
@@ -21,7 +21,7 @@ from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.spectral import layout
 from parefp.spectral.coefficients import projection
 from parefp.spectral.grid import Field, Grid
-from parefp.spectral.parallel import inform, together
+from parefp.spectral.parallel import together
 from parefp.spectral.resample import resample
 
 _COARSEST = 16
@@ -39,7 +39,9 @@ def at_rest(case: Case) -> Case:
         potential = potential if initial.potential is None else initial.potential
         beta = beta if initial.beta is None else initial.beta
     equation = dataclasses.replace(equation, beta=beta, modulation=None)
-    return dataclasses.replace(case, potential=potential, equation=equation, drive=(), absorber=None)
+    return dataclasses.replace(
+        case, potential=potential, equation=equation, drive=(), absorber=None, time=None
+    )
 
 
 def wanted_mass(case: Case) -> float:
@@ -103,7 +105,9 @@ def _guess(hamiltonian: Hamiltonian, mass: float) -> Field:
     if _attracts(hamiltonian.case):
         # A uniform or symmetric state can be a saddle that the descent would never leave.
         turns = [2 * np.pi * index / n for index, n in zip(grid.indices(), grid.points)]
-        field.values *= reduce(np.multiply, spread([2 - np.cos(t) + 1e-3 * np.sin(t) for t in turns]))
+        field.values *= reduce(
+            np.multiply, spread([2 - np.cos(t) + 1e-3 * np.sin(t) for t in turns])
+        )
     elif equation.beta > 0:
         normalise(field, mass / 10).values += thomas_fermi(grid, excess, equation.beta, mass).values
     return field
@@ -112,12 +116,20 @@ def _guess(hamiltonian: Hamiltonian, mass: float) -> Field:
 def _from_coarser_grids(case: Case, grid: Grid, mass: float) -> Field | None:
     points = [2 * (n // 4) if n >= 2 * _COARSEST else n for n in grid.points]
     # Attraction can collapse on a coarse grid when it does not on the real one.
-    if tuple(points) == grid.points or _attracts(case) or not layout.fits(points, grid.process_grid):
+    if (
+        tuple(points) == grid.points
+        or _attracts(case)
+        or not layout.fits(points, grid.process_grid)
+    ):
         return None
     coarse = grid.resized(points)
     try:
-        descent = begin_descent(dataclasses.replace(case, domain=coarse.domain, output=Output()), coarse)
-        descent.solve(0.0, 100, lambda: descent.residual < 1e-5 * math.sqrt(mass) or descent.iterations >= 99)
+        descent = begin_descent(
+            dataclasses.replace(case, domain=coarse.domain, output=Output()), coarse
+        )
+        descent.solve(
+            0.0, 100, lambda: descent.residual < 1e-5 * math.sqrt(mass) or descent.iterations >= 99
+        )
     except InputError:  # the potential is too fine for this grid, and so the plain guess is as good
         return None
     return resample(descent.phi, grid.points).move(0)
@@ -136,24 +148,13 @@ def begin_descent(case: Case, grid: Grid, guess: Field | None = None) -> Descent
     return Descent(hamiltonian, guess or _guess(hamiltonian, mass), mass, high - low)
 
 
-def _ground_state(case: Case, grid: Grid) -> Field:
-    descent = begin_descent(at_rest(case), grid)
-    descent.solve(case.ground.tolerance, case.ground.max_iterations)
-    inform(
-        grid.comm,
-        f"ground     μ = {descent.chemical_potential:.10g} after {descent.iterations} iterations "
-        f"(residual {descent.residual:.1e})",
-    )
-    return descent.phi
-
-
-def initial_state(case: Case, grid: Grid) -> Field:
-    """The values in layout 0."""
+def initial_state(case: Case, grid: Grid, ground: Field | None = None) -> Field:
+    """The values in layout 0. If the case starts from a ground state, `ground` is that state."""
     initial = case.initial
     if initial is None:
         raise BadKey("initial", 'is missing; add an [initial] table, such as type = "gaussian"')
-    if isinstance(initial, GroundState):
-        field = _ground_state(case, grid)
+    if ground:
+        field = ground
     elif isinstance(initial, ThomasFermi):
         rest = at_rest(case)
         if rest.equation.beta <= 0:
@@ -170,9 +171,13 @@ def initial_state(case: Case, grid: Grid) -> Field:
         field.values *= initial._imprint(grid.coordinates(), grid.indices())
     for p, h in zip(initial.momentum, case.domain.spacings):
         if abs(p) * h >= np.pi:
-            raise BadKey("initial.momentum", f"is beyond the grid's {np.pi / h:.4g}; raise domain.points")
+            raise BadKey(
+                "initial.momentum", f"is beyond the grid's {np.pi / h:.4g}; raise domain.points"
+            )
     if not 1e-250 < field.dot(field) < 1e250:
-        raise BadKey("initial", "the state is zero on the grid, or overflows; check its place and size")
+        raise BadKey(
+            "initial", "the state is zero on the grid, or overflows; check its place and size"
+        )
     grid.drop_spare_buffers()
     scaled = initial.mass or isinstance(initial, Equilibrium)
     return normalise(field, wanted_mass(case)) if scaled else field

@@ -40,7 +40,9 @@ def _rates(case: Case, landscape: Landscape, peak_density: float) -> Rates:
     domain, equation, end = case.domain, case.equation, time_of(case).end
     low, high = landscape.extent
     times = end * (np.arange(64) * (math.sqrt(5) - 1) / 2 % 1)  # in step with no periodic drive
-    axes = [np.linspace(lower, upper, 18)[:-1] + (upper - lower) / 68 for lower, upper in domain.bounds]
+    axes = [
+        np.linspace(lower, upper, 18)[:-1] + (upper - lower) / 68 for lower, upper in domain.bounds
+    ]
     for term in case.drive:
         values = [np.asarray(term._values(axes, time)) for time in times]
         low, high = low + min(v.min() for v in values), high + max(v.max() for v in values)

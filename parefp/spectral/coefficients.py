@@ -28,7 +28,9 @@ def coefficients(grid: Grid, series: Series, bands: Sequence[np.ndarray]) -> lis
                 _contract(grid, piece, bands, dict(zip(choices, fields)), rows)
                 continue
             for choice, field in zip(choices, fields):
-                first, *others = (b[row, part] for b, row, part in zip(bands, choice, grid.blocks[0]))
+                first, *others = (
+                    b[row, part] for b, row, part in zip(bands, choice, grid.blocks[0])
+                )
                 for start in range(0, first.size, rows):
                     slab = slice(start, start + rows)
                     field.values[slab] += piece.coefficients([first[slab], *others])

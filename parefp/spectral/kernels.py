@@ -213,7 +213,9 @@ def sweep(
         for top in range(0, count, height):
             block, row = (min(height, count - top), length, pitch), tile * width + top
             for s in range(max(sources.size, targets.size)):
-                _fetch((sources if s < sources.size else targets)[s] + ahead, shape, width, top, height)
+                _fetch(
+                    (sources if s < sources.size else targets)[s] + ahead, shape, width, top, height
+                )
             # Backwards, so that a shared source's tile is overwritten last.
             for t in range(last, -1, -1):
                 lines = tiles + (min(t, sources.size - 1) * width + top) * pitch

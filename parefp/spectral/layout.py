@@ -45,7 +45,9 @@ def choose(points: Shape, ranks: int, forced: Shape | None = None) -> tuple[int,
     """The process grid with the least work on its busiest rank."""
     grids, name = _candidates(points, ranks), " × ".join(map(str, points))
     if not grids:
-        below = next(n for n in range(min(ranks, most_ranks(points)), 0, -1) if _candidates(points, n))
+        below = next(
+            n for n in range(min(ranks, most_ranks(points)), 0, -1) if _candidates(points, n)
+        )
         above = next((n for n in range(ranks, most_ranks(points) + 1) if _candidates(points, n)), 0)
         counts = f"{below} or {above}" if above else f"at most {below}"
         raise InputError(f"{ranks} ranks do not fit the {name} grid; use {counts}")

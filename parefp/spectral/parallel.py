@@ -1,19 +1,23 @@
-"""Keeping ranks in step when something fails."""
+"""Keeping ranks in step when something fails. Importing this starts no MPI."""
 
 import logging
 import pickle
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any, TypeAlias, TypeVar
-
-from mpi4py import MPI
 
 from parefp.errors import ParefpError
 
 Comm: TypeAlias = Any
 T = TypeVar("T")
 _log = logging.getLogger("parefp")
+
+# Enough of a communicator for one process to read arrays, with no MPI.
+ALONE = SimpleNamespace(
+    rank=0, size=1, allreduce=lambda value, _: value, allgather=lambda value: [value]
+)
 
 
 @contextmanager
@@ -24,7 +28,7 @@ def together(comm: Comm) -> Iterator[None]:
         yield
     except Exception as error:
         failure = error
-    first = comm.allreduce(comm.size if failure is None else comm.rank, MPI.MIN)
+    first = comm.allreduce(comm.size if failure is None else comm.rank, min)
     if first < comm.size:
         copy = comm.bcast(_portable(failure) if comm.rank == first else None, first)
         raise failure if failure is not None and comm.rank == first else copy
@@ -54,16 +58,18 @@ def wait(request: Any, seconds: float = float("inf")) -> bool:
     return True
 
 
+def inform(comm: Comm, message: str, level: int = logging.INFO) -> None:
+    if comm.rank == 0:
+        _log.log(level, "%s", message)
+
+
 @contextmanager
 def node_of(comm: Comm) -> Iterator[Comm]:
     """The ranks that share this one's memory."""
+    from mpi4py import MPI
+
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     try:
         yield node
     finally:
         node.Free()
-
-
-def inform(comm: Comm, message: str, level: int = logging.INFO) -> None:
-    if comm.rank == 0:
-        _log.log(level, "%s", message)

@@ -21,7 +21,10 @@ _LOW = 8  # every mode up to here is examined, and a sample of the others
 def _examined(points: int) -> tuple[np.ndarray, np.ndarray]:
     """Modes, and how many each stands for."""
     stride = max(1, points // 12) | 1
-    low, high = np.arange(-min(_LOW, points - 1), min(_LOW + 1, points)), np.arange(_LOW + 1, points, stride)
+    low, high = (
+        np.arange(-min(_LOW, points - 1), min(_LOW + 1, points)),
+        np.arange(_LOW + 1, points, stride),
+    )
     counts = np.concatenate([np.ones(low.size), np.full(2 * high.size, stride)])
     return np.concatenate([low, high, -high]), counts
 
@@ -49,4 +52,6 @@ def estimate(
     response = reduce(np.multiply, spread(counts)) / np.maximum(kinetic * square, 1 / duration) ** 2
     beyond = reduce(np.logical_or, [np.abs(k) > n // 2 for k, n in zip(spread(modes), grid.points)])
     quadrature = np.sum(response * np.abs(used - coarser) ** 2, where=~beyond)
-    return float(np.sqrt(quadrature)), float(np.sqrt(np.sum(response * np.abs(used) ** 2, where=beyond)))
+    return float(np.sqrt(quadrature)), float(
+        np.sqrt(np.sum(response * np.abs(used) ** 2, where=beyond))
+    )

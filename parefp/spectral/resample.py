@@ -8,8 +8,11 @@ from mpi4py_fft import fftw
 from parefp.spectral.grid import Field
 
 
-def _transform(values: np.ndarray, axis: int, planner: type) -> None:
-    planner(values, axes=(axis,), flags=(fftw.FFTW_ESTIMATE,), output_array=values)()
+def _transform(field: Field, axis: int, planner: type) -> None:
+    with field.grid.sweeper.timing("padded transforms"):
+        planner(
+            field.values, axes=(axis,), flags=(fftw.FFTW_ESTIMATE,), output_array=field.values
+        )()
 
 
 def resample(field: Field, points: Sequence[int]) -> Field:
@@ -23,12 +26,12 @@ def resample(field: Field, points: Sequence[int]) -> Field:
         if old == new:
             continue
         result = Field(grid.resized((*grid.points[:axis], new, *grid.points[axis + 1 :])), 0, axis)
-        _transform(field.values, axis, fftw.fftn)
+        _transform(field, axis, fftw.fftn)
         source, target = (np.moveaxis(f.values, axis, 0) for f in (field, result))
         half = min(old, new) // 2
         for kept in (slice(half), slice(-half, None)):
             np.multiply(source[kept], 1 / old, out=target[kept])
-        _transform(result.values, axis, fftw.ifftn)
+        _transform(result, axis, fftw.ifftn)
         field.release()
         field = result
     return field

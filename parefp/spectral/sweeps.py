@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -49,7 +49,7 @@ class Sweeper:
 
     def __init__(self, dimension: int, threads: int) -> None:
         self.dimension, self.threads = dimension, threads
-        self.seconds: Counter[str] = Counter()
+        self.seconds: defaultdict[str, float] = defaultdict(float)
         self.transformed: Counter[int] = Counter()  # points, by the length of their lines
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
         self._buffers: dict[tuple[int, int, int], tuple[np.ndarray, tuple]] = {}
@@ -64,7 +64,7 @@ class Sweeper:
     def timing(self, name: str) -> Iterator[None]:
         start = time.perf_counter()
         yield
-        self.seconds[name] += time.perf_counter() - start  # type: ignore[assignment]
+        self.seconds[name] += time.perf_counter() - start
 
     def share(self, work: Callable[[int, int], Any], points: int) -> None:
         """Call work(part, parts) once on each thread."""
@@ -84,7 +84,9 @@ class Sweeper:
     def buffers(self, length: int, terms: int, thread: int) -> tuple:
         if (length, terms, thread) not in self._buffers:
             height, pitch = block_height(length, self.dimension), fftw.pitch(length)
-            width = 1 if self.dimension == 1 else 32 if length <= 256 else 16 if length <= 512 else 8
+            width = (
+                1 if self.dimension == 1 else 32 if length <= 256 else 16 if length <= 512 else 8
+            )
             memory = fftw.aligned((4 * height + terms * width, pitch))
             layout = (memory.ctypes.data, 16 * pitch, height, width)
             self._buffers[length, terms, thread] = memory, layout
@@ -139,7 +141,9 @@ class Sweeper:
         plan, lines = self.plans(length)[not forward], _lines(values.shape, axis)
 
         def work(part: int, parts: int) -> None:
-            kernels.transform(plan, self.buffers(length, 1, part), address, lines, scale, part, parts)
+            kernels.transform(
+                plan, self.buffers(length, 1, part), address, lines, scale, part, parts
+            )
 
         with self.timing("sweeps"):
             self.share(work, values.size)
@@ -156,12 +160,15 @@ class Sweeper:
         with self.timing("phase"):
             self.share(work, flat.size)
 
-    def transform_seconds(self) -> float:
-        """What the transforms so far would take alone and in cache: the floor."""
-        return sum(
-            points * fftw.seconds_per_point(length, block_height(length, self.dimension))
-            for length, points in self.transformed.items()
-        ) / self.threads
+    def transform_seconds(self, transformed: Counter[int]) -> float:
+        """What these transforms would take alone and in cache: the floor."""
+        return (
+            sum(
+                points * fftw.seconds_per_point(length, block_height(length, self.dimension))
+                for length, points in transformed.items()
+            )
+            / self.threads
+        )
 
 
 def _lines(shape: Sequence[int], axis: int) -> tuple[int, int, int]:

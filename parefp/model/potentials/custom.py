@@ -23,7 +23,9 @@ class Cells(Potential, FromArray):
     def _parts(self, domain: Domain) -> list[Part]:
         source = self.values
         low, high = sorted(self.scale * value for value in source.extent)
-        return [Mosaic(domain, source.shape, lambda cells: self.scale * source.take(cells), (low, high))]
+        return [
+            Mosaic(domain, source.shape, lambda cells: self.scale * source.take(cells), (low, high))
+        ]
 
 
 def _lists(value: Any) -> tuple:

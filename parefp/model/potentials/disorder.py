@@ -47,7 +47,9 @@ class RandomWaves:
         if max(self.highest) < 1:
             raise BadKey(name, "no wave that long fits in the domain; widen domain.bounds")
         count = math.prod(2 * highest + 1 for highest in self.highest)
-        if count > MOST_MODES or any(h > max(16 * n, 256) for h, n in zip(self.highest, domain.points)):
+        if count > MOST_MODES or any(
+            h > max(16 * n, 256) for h, n in zip(self.highest, domain.points)
+        ):
             raise BadKey(name, "the disorder is far finer than the grid; raise domain.points")
         self.modes = [np.arange(-highest, highest + 1) for highest in self.highest]
         self.rows = max(1, 2**17 * self.modes[0].size // count)
@@ -56,7 +58,9 @@ class RandomWaves:
     def _envelopes(self) -> Iterator[tuple[list[np.ndarray], np.ndarray]]:
         for start in range(0, self.modes[0].size, self.rows):
             modes = spread([self.modes[0][start : start + self.rows], *self.modes[1:]])
-            size = np.sqrt(sum((2 * np.pi * k / n) ** 2 for k, n in zip(modes, self.domain.lengths)))
+            size = np.sqrt(
+                sum((2 * np.pi * k / n) ** 2 for k, n in zip(modes, self.domain.lengths))
+            )
             yield modes, np.where(size <= self.cutoff, self.spectrum(size), 0.0)
 
     def _draw(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -57,7 +57,10 @@ class Impurities(Potential):
                 offsets = nearest_image(x[:, None] - centers[:, axis], length)
                 reach = round(_REACH * self.radius / length)
                 images = (offsets + image * length for image in range(-reach, reach + 1))
-                latest[axis] = x, np.asarray(sum(np.exp(-0.5 * (d / self.radius) ** 2) for d in images))
+                latest[axis] = (
+                    x,
+                    np.asarray(sum(np.exp(-0.5 * (d / self.radius) ** 2) for d in images)),
+                )
             return latest[axis][1]
 
         def values(axes: Axes) -> np.ndarray:

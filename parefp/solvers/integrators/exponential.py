@@ -27,7 +27,9 @@ class Exponential(Integrator):
     def _over(self, span: float) -> tuple[np.ndarray, np.ndarray]:
         """exp(i span A), and the integral of −i exp(isA) over the span."""
         phase = span * self.hamiltonian.kinetic
-        return np.exp(-1j * phase), -1j * span * np.exp(-0.5j * phase) * np.sinc(phase / (2 * np.pi))
+        return np.exp(-1j * phase), -1j * span * np.exp(-0.5j * phase) * np.sinc(
+            phase / (2 * np.pi)
+        )
 
     def _leap(self, start: Field, time: float, factors: tuple[np.ndarray, np.ndarray]) -> None:
         """Carry `start` across a span in place, with B held at B(psi)."""
@@ -51,7 +53,9 @@ class SymmetricExponential(Exponential):
     def limits(rates: Rates) -> list[Limit]:
         return [
             limit(0.2, np.inf, rates.mesh, ""),
-            limit(0.05, 0.5, rates.size + rates.nonlinear, "this explicit scheme's stability allows"),
+            limit(
+                0.05, 0.5, rates.size + rates.nonlinear, "this explicit scheme's stability allows"
+            ),
         ]
 
     def prepare(self, landscape: Landscape) -> None:

@@ -35,11 +35,15 @@ class Lie(Integrator):
         if case.absorber:
             self.numbers["absorbed_mass"] = 0.0
             work, kinetic = space.work, case.equation.kinetic
-            lines = [np.exp(-step / 2 * case.absorber._rate(work.domain, kinetic, a)) for a in work.axes]
+            lines = [
+                np.exp(-step / 2 * case.absorber._rate(work.domain, kinetic, a)) for a in work.axes
+            ]
             for axis in {0, work.last}:
                 local = [line[part] for line, part in zip(lines, work.blocks[axis])]
                 self._damping[axis] = reduce(np.multiply, spread(local))
-        self._flow = Flow(space, landscape.exponential(step) if case.method.space == "efp" else [], step)
+        self._flow = Flow(
+            space, landscape.exponential(step) if case.method.space == "efp" else [], step
+        )
         self._into, self._out_of = (space.free_flow(sign * self.lead * step) for sign in (1, -1))
         self._running: Field | None = None
         equation = case.equation

@@ -20,10 +20,9 @@ class Extended(Product):
         grid.drop_spare_buffers()
 
     def apply(self, field: Field) -> None:
-        with self.grid.sweeper.timing("padded transforms"):
-            padded = resample(Field(self.grid, field.move(0).values), self._table.grid.points)
-            padded.values *= self._table.values
-            result = resample(padded, self.grid.points)
+        padded = resample(Field(self.grid, field.move(0).values), self._table.grid.points)
+        padded.values *= self._table.values
+        result = resample(padded, self.grid.points)
         field.assign(result)
         result.release()
         if self._after:

@@ -33,7 +33,9 @@ class General(Product):
             self._table.append(lines.real.copy() if real else lines)
         *outer, inner = or_ones(after, grid)
         self._shifts = [Terms([half_cell(n)], [False]) for n in grid.points]
-        self._merges = [Terms([m / 2, m / 2 * half_cell(m.size).conj()], [False] * 2) for m in outer]
+        self._merges = [
+            Terms([m / 2, m / 2 * half_cell(m.size).conj()], [False] * 2) for m in outer
+        ]
         self._product = Terms([inner], [True])
 
     def apply(self, field: Field) -> None:

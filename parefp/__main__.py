@@ -1,0 +1,5 @@
+import sys
+
+from parefp.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,114 @@
+"""Finding a ground state, with its files."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from parefp.api.job import Directory, Job, Stop
+from parefp.io.directory import OBSERVABLES
+from parefp.io.fields import Piece
+from parefp.io.header import Header
+from parefp.io.records import Table
+from parefp.io.store import Keeper, Store
+from parefp.model.case import Case
+from parefp.solvers.observables import Instruments
+from parefp.solvers.preparation import at_rest, begin_descent, read_state
+from parefp.spectral.grid import Field, Grid
+from parefp.spectral.parallel import Comm
+
+_REPORT_SECONDS = 20
+
+
+@dataclass(frozen=True)
+class Ground:
+    """This rank's `block` of the state, its `coordinates`, and the contents of summary.json."""
+
+    psi: np.ndarray
+    coordinates: tuple[np.ndarray, ...]
+    block: tuple[slice, ...]
+    summary: dict[str, Any]
+
+
+def descend(job: Job, case: Case, grid: Grid, store: Store | None) -> tuple[Field, dict[str, Any]]:
+    """The ground state of a case `at_rest` and its summary, with checkpoints on the way."""
+    saved, limits, period = (
+        store.saved if store else None,
+        case.ground,
+        case.output.checkpoint_every,
+    )
+    descent = begin_descent(case, grid, read_state(grid, saved.fields["psi"]) if saved else None)
+    descent.iterations = first = saved.header.step if saved else 0
+    done = (
+        store
+        and saved
+        and store.is_finished()
+        and saved.header.state["tolerance"] <= limits.tolerance
+    )
+    keeper, reported = None, time.perf_counter()
+    setup_seconds = reported - job.started
+
+    def contents() -> tuple[Header, dict[str, Piece]]:
+        assert store
+        state = {"fields": ["psi"], "tolerance": limits.tolerance}
+        return Header("ground", 0.0, descent.iterations, store.case, state), {
+            "psi": Piece.of(descent.phi)
+        }
+
+    def between() -> None:
+        nonlocal reported
+        if keeper and period and descent.iterations > first and descent.iterations % period == 0:
+            keeper.attempt()
+        job.poll(keeper, f"iteration {descent.iterations} of the ground state")
+        if time.perf_counter() > reported + _REPORT_SECONDS:
+            reported = time.perf_counter()
+            job.tell("ground", f"iteration {descent.iterations}: residual {descent.residual:.1e}")
+
+    if store and not done:
+        keeper = Keeper(store, contents, job.health.warn)
+        store.begin()
+    descent.solve(np.inf if done else limits.tolerance, limits.max_iterations, between)
+    now = Instruments(descent.hamiltonian).measure(descent.phi, 0.0)
+    job.health.check_resolution(now)
+    summary = now.row | now.energies | job.facts
+    summary |= {
+        "chemical_potential": descent.chemical_potential,
+        "residual": descent.residual,
+        "iterations": descent.iterations,
+        "setup_seconds": setup_seconds,
+        "warnings": dict(job.health.warnings),
+    }
+    if store and keeper:
+        row = {"time": 0.0, "step": 0} | now.row
+        store.on_root(lambda: Table(store.path / OBSERVABLES, -1).add([row]))
+        keeper.finish(summary)
+    job.tell(
+        "ground",
+        f"μ = {descent.chemical_potential:.12g} after {descent.iterations} iterations, "
+        f"with the residual {descent.residual:.1e}",
+    )
+    return descent.phi, summary
+
+
+def ground_state(
+    case: Case,
+    directory: Directory = None,
+    *,
+    comm: Comm = None,
+    threads: int = 1,
+    resume: bool = False,
+    overwrite: bool = False,
+    stop: Stop = None,
+) -> Ground:
+    """The state of least energy at the case's mass. The arguments are those of `Simulation`."""
+    job = Job(case, comm, threads, stop)
+    with job.resources, job.in_step():
+        rest = at_rest(job.case)
+        store = job.open_store(directory, rest, "ground", resume, overwrite)
+        landscape = job.prepare(rest, evolving=False)
+        grid = job.open_grid()
+        slowest = max(case.domain.lengths) ** 2 / (4 * np.pi**2 * case.equation.kinetic)
+        job.check_quadrature(grid, landscape, slowest, 1e-8 * slowest)
+        phi, summary = descend(job, rest, grid, store)
+        return Ground(phi.values, tuple(grid.coordinates()), grid.blocks[0], summary)

@@ -1,0 +1,144 @@
+"""What a run and a ground state share: their ranks, directory, grid and requests to stop."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+from mpi4py.run import set_abort_status
+
+from parefp.errors import InputError, Stopped
+from parefp.io.arrays import open_arrays
+from parefp.io.store import Keeper, Store
+from parefp.model.case import Case
+from parefp.model.landscape import Landscape
+from parefp.model.schema import to_data, under, whole
+from parefp.solvers.health import Health
+from parefp.solvers.plan import Plan, check_memory, make_plan, size
+from parefp.solvers.preparation import landscape_of
+from parefp.spectral.grid import Grid
+from parefp.spectral.parallel import Comm, inform, together
+from parefp.spectral.quadrature_error import estimate
+
+Directory = str | os.PathLike[str] | None
+Stop = Callable[[], bool] | None
+
+
+@cache
+def _abort_on_uncaught_error() -> None:
+    """Otherwise a rank that dies of an exception waits in MPI_Finalize, and the others for it."""
+    usual = sys.excepthook
+
+    def hook(*error: Any) -> None:
+        usual(*error)
+        set_abort_status(1)
+
+    sys.excepthook = hook
+
+
+class Job:
+    """A 1D case is not split: each rank then solves its own copy, and only rank 0 keeps files."""
+
+    def __init__(self, case: Case, comm: Comm, threads: int, stop: Stop) -> None:
+        if not isinstance(case, Case):
+            raise InputError("the case must be a parefp.Case; `parefp.load_case` reads a file")
+        with under("threads"):
+            self.threads = whole(1, 1024)(threads)
+        self.world = MPI.COMM_WORLD if comm is None else comm
+        self.comm = self.world if case.domain.dimension > 1 else MPI.COMM_SELF
+        if self.world.size > 1:
+            _abort_on_uncaught_error()
+        self.started, self.stop, self.resources = time.perf_counter(), stop, ExitStack()
+        self.case = open_arrays(case, self.world)
+        self.health = Health(self.case, self.world)
+        self.facts: dict[str, Any] = {"ranks": self.comm.size, "threads": threads}
+        if case.scales:
+            self.facts["scales"] = to_data(case.scales)
+
+    def in_step(self) -> AbstractContextManager[None]:
+        """Makes the ranks that solve copies finish, or fail, together."""
+        return nullcontext() if self.comm is self.world else together(self.world)
+
+    def tell(self, topic: str, text: str) -> None:
+        inform(self.world, f"{topic:<11}{text}")
+
+    def open_store(
+        self, directory: Directory, case: Case, kind: str, resume: bool, overwrite: bool
+    ) -> Store | None:
+        if resume and directory is None:
+            raise InputError("resume needs the directory of the run")
+        if resume and self.comm.size < self.world.size:
+            raise InputError("a 1D case runs on one rank; resume it on one")
+        if directory is None or self.world.rank >= self.comm.size:
+            return None
+        store = Store(Path(directory).absolute(), case, kind, self.comm, resume, overwrite)
+        self.resources.callback(store.close)
+        return store
+
+    def prepare(self, case: Case, evolving: bool) -> Landscape:
+        """Everything that can refuse a case before its grid is allocated."""
+        with together(self.comm):
+            landscape = landscape_of(case)
+            plan = make_plan(case, landscape, self.comm.size, evolving)
+        check_memory(plan, self.comm)
+        self.facts |= {"process_grid": list(plan.process_grid), "path": plan.path}
+        for topic, text in describe(case, plan, self.threads).items():
+            self.tell(topic, text)
+        return landscape
+
+    def open_grid(self) -> Grid:
+        grid = Grid(self.case.domain, self.comm, self.case.method.process_grid, self.threads)
+        return self.resources.enter_context(grid)
+
+    def check_quadrature(
+        self, grid: Grid, landscape: Landscape, duration: float, step: float
+    ) -> None:
+        if not landscape.sampled or self.case.method.space in ("fp", "fswq"):
+            return
+        error, own = estimate(grid, landscape, self.case.equation.kinetic, duration, step)
+        self.facts["quadrature_error"] = error
+        self.tell("quadrature", f"errs by about {error:.0e} of ψ; the grid itself by {own:.0e}")
+        if error > max(own, 1e-9):
+            self.health.warn(
+                "quadrature",
+                f"the potential's quadrature errs by about {error:.0e} of ψ, more than the grid's own "
+                f"{own:.0e}; raise method.oversampling, declare its `breaks`, or use a built-in shape",
+            )
+
+    def poll(self, keeper: Keeper | None, where: str) -> None:
+        """Agree on a stop or a checkpoint that any rank wants."""
+        with together(self.comm):
+            due = bool(keeper and keeper.is_due())
+            wish = 2 if self.stop and self.stop() else int(due)
+        wish = self.comm.allreduce(wish, MPI.MAX)
+        if wish == 2:
+            saved = (
+                f", with the checkpoint {keeper.checkpoint()}; continue with --resume"
+                if keeper
+                else ""
+            )
+            raise Stopped(f"stopped at {where}{saved}")
+        if wish and keeper:
+            keeper.attempt()
+
+
+def describe(case: Case, plan: Plan, threads: int) -> dict[str, str]:
+    ranks = " × ".join(map(str, plan.process_grid)) or "1"
+    box = " × ".join(f"({lower:g}, {upper:g})" for lower, upper in case.domain.bounds)
+    lines = {
+        "grid": f"{' × '.join(map(str, case.domain.points))} points on {box}",
+        "ranks": ranks + f", each with {threads} threads" * (threads > 1),
+        "path": f"{case.method.space}: {plan.path}",
+        "memory": f"{size(plan.memory_bytes)} a rank, of which {size(plan.field_bytes)} for fields",
+    }
+    if scales := case.scales:
+        lines["units"] = (
+            f"{scales.length * 1e6:.6g} µm, {scales.time * 1e3:.6g} ms and {scales.energy:.6g} J; "
+            f"β = {case.equation.beta:.6g}"
+        )
+    return lines

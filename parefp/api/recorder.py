@@ -1,0 +1,81 @@
+"""The observers that write a run's files."""
+
+from typing import Any
+
+from parefp.io import directory as names
+from parefp.io.fields import Piece
+from parefp.io.header import Header
+from parefp.io.records import Table
+from parefp.io.snapshots import Snapshots
+from parefp.io.store import Keeper, Store
+from parefp.solvers.driver import Evolution, Observer, every
+
+
+def run_contents(
+    evolution: Evolution, case: dict[str, Any], observe_every: int
+) -> tuple[Header, dict[str, Piece]]:
+    """Everything that a resume needs."""
+    evolution.measure()  # a state that has blown up must not displace a good checkpoint
+    integrator, health = evolution.integrator, evolution.health
+    fields = {"psi": integrator.psi} | integrator.fields
+    state = {
+        "fields": list(fields),
+        "time_step": integrator.time_step,
+        "numbers": integrator.numbers,
+        "observe_every": observe_every,
+        "start": health.start,
+        "warnings": health.warnings,
+    }
+    header = Header("run", evolution.time, evolution.step, case, state)
+    return header, {name: Piece.of(field) for name, field in fields.items()}
+
+
+class Recorder:
+    """Making one changes the directory. Rows and snapshots reach the disk before a checkpoint."""
+
+    def __init__(self, store: Store, evolution: Evolution, observe_every: int) -> None:
+        self.store, self.evolution, self.observe_every = store, evolution, observe_every
+        self._tables: dict[str, Table] = {}
+        self.keeper = Keeper(store, self._contents, evolution.health.warn)
+        store.begin()
+        store.on_root(self._open_tables)
+        time_step, folder = evolution.integrator.time_step, store.path / names.SNAPSHOTS
+        self._snapshots = Snapshots(folder, store.output, time_step, evolution.step, store.comm)
+        self._snapshots.index(self._header())
+        self.observers = [
+            Observer(every(observe_every), self._observe),
+            Observer(self._snapshots.due, self._snapshot),
+        ]
+        evolution.notify(self.observers)  # at the first step, unless that is on record already
+        self.observers.append(Observer(every(store.output.checkpoint_every), self.keeper.attempt))
+
+    def _open_tables(self) -> None:
+        for name in (names.OBSERVABLES, names.SPECTRA):
+            self._tables[name] = Table(self.store.path / name, self.evolution.step)
+
+    def _header(self) -> Header:
+        return Header("snapshot", self.evolution.time, self.evolution.step, self.store.case, {})
+
+    def _observe(self) -> None:
+        now, step = self.evolution.measure(), self.evolution.step
+        when = {"time": self.evolution.time, "step": step}
+        shells = [] if now.spectrum is None else now.spectrum.tolist()
+        rows = {
+            names.OBSERVABLES: [when | now.row | self.evolution.integrator.numbers],
+            names.SPECTRA: [when | dict(zip(("wavenumber", "mass", "density"), s)) for s in shells],
+        }
+        for name, table in self._tables.items():
+            if rows[name] and table.last_step < step:
+                table.add(rows[name])
+
+    def _snapshot(self) -> None:
+        if self._snapshots.last_step < self.evolution.step:
+            self._snapshots.write(self._header(), self.evolution.integrator.psi)
+
+    def _contents(self) -> tuple[Header, dict[str, Piece]]:
+        self.store.on_root(lambda: [table.flush() for table in self._tables.values()])
+        return run_contents(self.evolution, self.store.case, self.observe_every)
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        self._observe()
+        self.keeper.finish(summary)

@@ -1,0 +1,61 @@
+"""The runs of a convergence study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from parefp.api.simulation import Simulation
+from parefp.errors import InputError
+from parefp.io.arrays import open_arrays
+from parefp.model.case import Case
+from parefp.model.schema import BadKey
+from parefp.solvers.preparation import landscape_of
+from parefp.solvers.time_step import schedule
+from parefp.spectral import layout
+from parefp.spectral.parallel import Comm, on_root
+
+
+@dataclass(frozen=True)
+class Study:
+    """Cases from coarse to fine; number `own` has the user's grid or step."""
+
+    name: str
+    cases: list[Case]
+    own: int
+    reference: Case
+
+
+def _in_space(case: Case, own_step: float, levels: int, comm: Comm) -> Study:
+    """Coarser grids and a finer one, all with one step, so that its error drops out."""
+    if case.initial.noise:
+        raise BadKey("initial.noise", "is drawn on the grid, so has no limit; use --refine time")
+    points = case.domain.points
+    grids = [[2 * round(n / 2 ** (level + 1)) for n in points] for level in range(levels)][::-1]
+    if min(grids[0]) < 4:
+        raise InputError(f"the grid cannot be halved {levels - 1} times; lower --levels")
+    layout.choose(grids[0], comm.size, case.method.process_grid)
+    finest = [n * (4 if len(points) == 1 else 2) for n in points]
+    method = {"process_grid": case.method.process_grid, "oversampling": case.method.oversampling}
+    reference = case.updated({"domain.points": finest, "method": method, "time.step": "auto"})
+    step = min(
+        own_step, on_root(comm, lambda: schedule(reference, landscape_of(reference), 0.0).time_step)
+    )
+    cases = [case.updated({"domain.points": grid, "time.step": step}) for grid in grids]
+    return Study("space", cases, -1, reference.updated({"time.step": step}))
+
+
+def _in_time(case: Case, own_step: float, levels: int) -> Study:
+    """Shorter steps only, since longer ones may break the integrator's limits."""
+    cases = [case.updated({"time.step": own_step / 2**level}) for level in range(levels)]
+    return Study("time", cases, 0, case.updated({"time.step": own_step / 2 ** (levels + 2)}))
+
+
+def studies(case: Case, names: Sequence[str], levels: int, comm: Comm) -> list[Study]:
+    if not 2 <= levels <= 12:
+        raise InputError("--levels must lie between 2 and 12")
+    case = open_arrays(case, comm).updated({"output": {}})
+    with Simulation(case, comm=comm) as simulation:  # an automatic step depends on the state
+        step = simulation.time_step
+    return [
+        _in_space(case, step, levels, comm) if name == "space" else _in_time(case, step, levels)
+        for name in names
+    ]

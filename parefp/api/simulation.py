@@ -1,0 +1,197 @@
+"""A run, to step or to carry through."""
+
+import os
+import resource
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from parefp.api import start
+from parefp.api.job import Directory, Job, Stop
+from parefp.api.recorder import Recorder, run_contents
+from parefp.errors import InputError
+from parefp.io import physics
+from parefp.io.fields import write_fields
+from parefp.model.case import Case
+from parefp.model.schema import under, whole
+from parefp.solvers import driver
+from parefp.spectral.parallel import Comm, on_root
+
+
+class Simulation:
+    """A case on its way from t = 0 to `time.end`. Under MPI, every rank makes every call.
+
+    With a `directory` it writes what `parefp run` writes, and `resume` and `overwrite` are that
+    command's flags. `comm` defaults to all ranks, each of which uses `threads` threads. `stop` is
+    asked a few times a second; once it is true on any rank, the run checkpoints and raises
+    `Stopped`. Use it in a `with` block, or call `close`.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        directory: Directory = None,
+        *,
+        comm: Comm = None,
+        threads: int = 1,
+        resume: bool = False,
+        overwrite: bool = False,
+        stop: Stop = None,
+    ) -> None:
+        self._job = Job(case, comm, threads, stop)
+        self._open: driver.Evolution | None = None
+        self._recorder: Recorder | None = None
+        self._observers: list[driver.Observer] = []
+        try:
+            with self._job.in_step():
+                self._set_up(directory, resume, overwrite)
+        except BaseException:
+            self.close()
+            raise
+
+    def _set_up(self, directory: Directory, resume: bool, overwrite: bool) -> None:
+        job, case = self._job, self._job.case
+        store = job.open_store(directory, case, "run", resume, overwrite)
+        saved = store.saved if store else None
+        landscape = job.prepare(case, evolving=True)
+        grid = job.open_grid()
+        if saved:
+            self._open, self._steps = start.resumed(job, landscape, grid, saved)
+        else:
+            psi = start.first_state(job, grid, directory, resume, overwrite)
+            self._open, self._steps = start.afresh(job, landscape, psi)
+        # A measurement costs about two steps.
+        usual = saved.header.state["observe_every"] if saved else max(50, -(-self._steps // 200))
+        self._observe_every = case.output.observe_every or usual
+        self._observers.append(
+            driver.Observer(driver.every(self._observe_every), self._open.measure)
+        )
+        self._open.measure()
+        if store and store.is_finished() and self.steps_done == self._steps:
+            job.tell("finished", "already; nothing to do")
+        elif store:
+            self._recorder = Recorder(store, self._open, self._observe_every)
+            self._observers += self._recorder.observers
+        self._setup_seconds = time.perf_counter() - job.started
+
+    @property
+    def _evolution(self) -> driver.Evolution:
+        if self._open is None:
+            raise InputError(
+                "this simulation is closed; take what you need inside its `with` block"
+            )
+        return self._open
+
+    @property
+    def time(self) -> float:
+        return self._evolution.time
+
+    @property
+    def time_step(self) -> float:
+        return self._evolution.integrator.time_step
+
+    @property
+    def steps(self) -> int:
+        """The number of steps from t = 0 to `time.end`."""
+        return self._steps
+
+    @property
+    def steps_done(self) -> int:
+        return self._evolution.step
+
+    @property
+    def psi(self) -> np.ndarray:
+        """A copy of this rank's `block` of ψ: on one rank, all of it."""
+        self._evolution.integrator.synchronise()
+        return self._evolution.integrator.psi.values.copy()
+
+    @property
+    def block(self) -> tuple[slice, ...]:
+        """Where this rank's part lies in the whole grid."""
+        return self._evolution.grid.blocks[0]
+
+    @property
+    def coordinates(self) -> tuple[np.ndarray, ...]:
+        """The points of this rank's block along each axis."""
+        return tuple(self._evolution.grid.coordinates())
+
+    def observables(self) -> dict[str, float]:
+        """The mass, the energy, and what `output.observables` and `output.regions` ask for."""
+        return (
+            {"time": self.time} | self._evolution.measure().row | self._evolution.integrator.numbers
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json, as they stand now."""
+        evolution, job = self._evolution, self._job
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+            1 if sys.platform == "darwin" else 1024
+        )
+        seconds, peak = map(max, zip(*job.comm.allgather((evolution.seconds["stepping"], peak))))
+        return {
+            "steps": self.steps_done,
+            "time_step": self.time_step,
+            **self.observables(),
+            "initial_mass": job.health.start["mass"],
+            "initial_energy": job.health.start["energy"],
+            "seconds_per_step": seconds / max(1, evolution.steps_taken),
+            "setup_seconds": self._setup_seconds,
+            "peak_memory_bytes": peak,
+            **job.facts,
+            "warnings": dict(job.health.warnings),
+        }
+
+    def add_observer(self, observer: Callable[["Simulation"], object], every: int = 1) -> None:
+        """Call observer(simulation) at each step that `every` divides, the present one included."""
+        with under("every"):
+            added = driver.Observer(driver.every(whole(1)(every)), lambda: observer(self))
+        self._observers.append(added)
+        self._evolution.notify([added])
+
+    def step(self, count: int = 1) -> None:
+        """Take steps. The last one before `time.end` also writes the result, given a directory."""
+        with under("count"):
+            last = self.steps_done + whole(0)(count)
+        if last > self._steps:
+            raise InputError(f"only {self._steps - self.steps_done} steps are left; raise time.end")
+        with self._job.in_step():
+            self._evolution.advance(last, self._observers, self._poll)
+            if last == self._steps:
+                self._evolution.measure()
+                if self._recorder:
+                    self._recorder.finish(self.summary())
+                self._recorder = None
+
+    def run(self) -> None:
+        """Go on to `time.end`."""
+        self.step(self._steps - self.steps_done)
+
+    def _poll(self) -> None:
+        keeper = self._recorder.keeper if self._recorder else None
+        self._job.poll(keeper, f"step {self.steps_done} of {self._steps}")
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the present state to one HDF5 file, with the layout of final.h5."""
+        job = self._job
+        if on_root(job.world, lambda: os.path.lexists(path)) and not overwrite:
+            raise InputError(f"{path} exists; choose another name, or pass overwrite=True")
+        with job.in_step():
+            case = on_root(job.comm, lambda: physics.resolved(job.case))
+            if job.world.rank < job.comm.size:
+                contents = run_contents(self._evolution, case, self._observe_every)
+                write_fields(Path(path), *contents, job.comm)
+
+    def close(self) -> None:
+        """Free the memory, the communicators and the directory. A second call does nothing."""
+        self._open, self._recorder, self._observers = None, None, []
+        self._job.resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,161 @@
+"""The commands and their arguments. It imports nothing heavy, so that `--help` is quick."""
+
+import argparse
+import math
+import re
+from pathlib import Path
+from typing import NoReturn
+
+from parefp import __version__
+from parefp.errors import InputError
+
+_EXAMPLES = """examples:
+  parefp run --plot                           a 3D square well, and its picture
+  mpirun -n 64 python -m parefp run case.toml -o out --set time.end=5
+  parefp run case.toml -o out --resume        go on from the newest checkpoint
+  parefp cases shaken-box                     copy out a built-in case to edit
+  parefp converge case.toml                   is my run resolved?
+
+exit status: 0 finished, 2 bad input, 75 stopped early with a checkpoint, 1 anything else"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[:300]}; see `{self.prog} --help`")
+
+
+def _count(text: str) -> int:
+    if not re.fullmatch(r"0*[1-9]\d{0,6}", text):
+        raise argparse.ArgumentTypeError("must be a whole number, 1 or more")
+    return int(text)
+
+
+def _duration(text: str) -> float:
+    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
+        return float(
+            sum(int(n or 0) * unit for n, unit in zip(clock.groups(), (86400, 3600, 60, 1)))
+        )
+    if re.fullmatch(r"\d+\.?\d*", text) and math.isfinite(float(text)):
+        return float(text)
+    raise argparse.ArgumentTypeError("must be seconds, or [D-]HH:MM:SS")
+
+
+def _path(text: str) -> Path:
+    if not text:
+        raise argparse.ArgumentTypeError("is empty")
+    return Path(text)
+
+
+def _add_case(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "case",
+        nargs="?",
+        metavar="CASE",
+        help="a TOML file or a built-in case (default: a 3D square well)",
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a key; may be repeated",
+    )
+
+
+def _add_output(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument("-o", "--output", type=_path, metavar="DIR", help=f"default: {default}")
+    parser.add_argument("--overwrite", action="store_true", help="replace the result in DIR")
+
+
+def _add_solving(parser: argparse.ArgumentParser, suffix: str) -> None:
+    _add_case(parser)
+    _add_output(parser, f"results/CASE{suffix}")
+    parser.add_argument(
+        "--resume", action="store_true", help="continue DIR, or start it if it has no checkpoint"
+    )
+    parser.add_argument(
+        "--threads", type=_count, default=1, metavar="T", help="threads in each rank"
+    )
+    parser.add_argument(
+        "--wall-time",
+        type=_duration,
+        metavar="TIME",
+        help="checkpoint and exit 75 after these seconds, or [D-]HH:MM:SS",
+    )
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="parefp",
+        description="Solve the Gross-Pitaevskii equation with rough potentials.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"parefp {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, example: str) -> argparse.ArgumentParser:
+        epilog = f"example: parefp {name} {example}"
+        return commands.add_parser(
+            name, help=purpose, description=purpose, epilog=epilog, allow_abbrev=False
+        )
+
+    run = command("run", "evolve a case in time", "well-in-trap-2d --set domain.points=256 --plot")
+    _add_solving(run, "")
+    run.add_argument("--profile", action="store_true", help="print where a step's time goes")
+    ground = command("ground", "find a case's ground state", "box-trap -o trap")
+    _add_solving(ground, "-ground")
+    for solving in (run, ground):
+        solving.add_argument(
+            "--plot", action="store_true", help="end with the pictures of `parefp plot`"
+        )
+
+    plan = command("plan", "size a run without starting it", "--set domain.points=512 --ranks 256")
+    _add_case(plan)
+    plan.add_argument("--ranks", type=_count, default=1, metavar="P")
+
+    converge = command(
+        "converge", "measure a case's errors and their orders", "paper-v1 --refine space"
+    )
+    _add_solving(converge, "-converge")
+    converge.add_argument("--refine", choices=["space", "time", "both"], default="both")
+    converge.add_argument(
+        "--levels",
+        type=_count,
+        default=3,
+        metavar="L",
+        help="runs beside each reference (default 3)",
+    )
+
+    compare = command("compare", "the distance between two results, on any grids", "coarse fine")
+    for name in "AB":
+        compare.add_argument(
+            name.lower(), type=_path, metavar=name, help="a run's directory or an .h5 file"
+        )
+
+    average = command(
+        "average",
+        "means and standard errors over runs that differ in their seeds",
+        "seed-* -o mean",
+    )
+    average.add_argument("runs", nargs="+", type=_path, metavar="RUN")
+    _add_output(average, "results/average")
+
+    plot = command("plot", "draw a result, into its directory", "results/square-well-3d")
+    plot.add_argument("result", type=_path, metavar="DIR", help="a run's directory or an .h5 file")
+    plot.add_argument(
+        "-o", "--output", type=_path, metavar="FOLDER", help="draw into this folder instead"
+    )
+
+    cases = command(
+        "cases", "list the built-in cases, or copy one out to edit", "box-trap mine.toml"
+    )
+    cases.add_argument("name", nargs="?", metavar="NAME")
+    cases.add_argument("file", nargs="?", type=_path, metavar="FILE", help="default: NAME.toml")
+
+    info = command(
+        "info", "describe a result or, with no argument, check the installation", "results/box-trap"
+    )
+    info.add_argument("result", nargs="?", type=_path, metavar="DIR")
+    return parser

@@ -1,0 +1,96 @@
+"""parefp converge"""
+
+import logging
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from parefp.api import refinement
+from parefp.api.distance import distance, fitted_order
+from parefp.cli import solving
+from parefp.errors import InputError
+from parefp.io.directory import FINAL
+from parefp.io.records import as_csv
+from parefp.io.text import write_text
+from parefp.model.case import Case
+from parefp.spectral.parallel import Comm, inform, on_root
+
+TABLE, PICTURE = "convergence.csv", "convergence.png"
+
+
+def _solve(case: Case, directory: Path, options: dict[str, Any]) -> dict[str, Any]:
+    """Coarse runs are meant to be poor, so their headers and warnings stay in their summaries."""
+    logger = logging.getLogger("parefp")
+    inform(options["comm"], f"running    {directory.name}")
+    logger.setLevel(logging.ERROR)
+    try:
+        with solving.start(case, directory, options) as simulation:
+            simulation.run()
+            return simulation.summary()
+    finally:
+        logger.setLevel(logging.INFO)
+
+
+def _measure(study: refinement.Study, directory: Path, options: dict[str, Any]) -> list[dict]:
+    comm, rows = options["comm"], []
+    folders = [directory / f"{study.name}-{level}" for level in range(1, len(study.cases) + 1)]
+    reference = directory / f"{study.name}-reference"
+    summaries = [_solve(case, folder, options) for case, folder in zip(study.cases, folders)]
+    for warning in _solve(study.reference, reference, options)["warnings"].values():
+        inform(comm, f"in the reference, {warning}", logging.WARNING)
+    for case, folder, summary in zip(study.cases, folders, summaries):
+        norms = distance(folder / FINAL, reference / FINAL, comm)
+        rows.append(
+            {
+                "refine": study.name,
+                "points": "x".join(map(str, case.domain.points)),
+                "spacing": max(case.domain.spacings),
+                "time_step": summary["time_step"],
+                "l2_error": norms["l2"],
+                "h1_error": norms["h1"],
+                "relative_l2_error": norms["l2"] / norms["l2_size"],
+            }
+        )
+    sizes = [row["spacing" if study.name == "space" else "time_step"] for row in rows]
+    orders = {
+        f"{n}_order": fitted_order(sizes, [row[f"{n}_error"] for row in rows]) for n in ("l2", "h1")
+    }
+    return [row | orders for row in rows]
+
+
+def _table(study: refinement.Study, rows: list[dict]) -> str:
+    lines = [f"\n{study.name:<7}{'points':>12}{'time step':>12}{'L2 error':>12}{'H1 error':>12}"]
+    for row in rows:
+        numbers = "".join(f"{row[name]:12.3e}" for name in ("time_step", "l2_error", "h1_error"))
+        lines.append(f"{row['points']:>19}{numbers}")
+    lines.append(f"{'fitted order':>31}{rows[0]['l2_order']:12.2f}{rows[0]['h1_order']:12.2f}")
+    own = rows[study.own]["relative_l2_error"]
+    cause = "grid" if study.name == "space" else "step"
+    return "\n".join([*lines, f"The case's own {cause} errs by {own:.1e} of ψ, in the L2 norm.\n"])
+
+
+def _draw(rows: list[dict], path: Path) -> None:
+    try:
+        from parefp.io.pictures import charts
+
+        charts.convergence(rows, path)
+    except InputError as error:
+        logging.getLogger("parefp").warning("no plot: %s", error)
+
+
+def main(arguments: Namespace, world: Comm) -> None:
+    def work(case: Case, directory: Path, options: dict[str, Any]) -> None:
+        comm, rows = options["comm"], []
+        names = ("space", "time") if arguments.refine == "both" else (arguments.refine,)
+        if on_root(comm, (directory / TABLE).exists) and not (
+            arguments.resume or arguments.overwrite
+        ):
+            raise InputError(f"{directory} already holds a study; use -o, --resume or --overwrite")
+        for study in refinement.studies(case, names, arguments.levels, comm):
+            measured = _measure(study, directory, options)
+            inform(comm, _table(study, measured))
+            rows += measured
+        on_root(comm, lambda: write_text(directory / TABLE, as_csv(rows, list(rows[0]))))
+        on_root(comm, lambda: _draw(rows, directory / PICTURE))
+
+    solving.solve(arguments, world, "-converge", work)

@@ -1,0 +1,58 @@
+"""What mpirun or srun says that it started, and MPI's own view of it."""
+
+import os
+from collections.abc import Callable
+
+from parefp.errors import InputError, ParefpError
+from parefp.spectral.parallel import Comm, together, wait
+
+# Slurm comes last: under mpirun, its variables describe mpirun's own helpers.
+_VARIABLES = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+
+
+def _launch() -> tuple[int, int]:
+    for names in _VARIABLES:
+        count, place = (os.environ.get(name, "") for name in names)
+        if count.isdecimal():
+            return int(count), int(place) if place.isdecimal() else 0
+    return 1, 0
+
+
+def size() -> int:
+    return _launch()[0]
+
+
+def rank() -> int:
+    return _launch()[1]
+
+
+def world() -> Comm:
+    # A lone process needs no helper daemon, whose start takes Open MPI a noticeable time.
+    os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        reason = str(error).splitlines()[0]
+        raise ParefpError(
+            f"MPI does not start ({reason}); install or load an MPI library"
+        ) from None
+    if MPI.COMM_WORLD.size == 1 < size():
+        raise InputError(
+            f"the launcher started {size()} processes, but each is an MPI world of one rank; use the "
+            "mpirun of the library that `parefp info` names, or srun --mpi=pmix"
+        )
+    return MPI.COMM_WORLD
+
+
+def on_first_rank(comm: Comm, action: Callable[[], None]) -> None:
+    """The other ranks sleep meanwhile, and then share its error, if it has one."""
+    with together(comm):
+        try:
+            if comm.rank == 0:
+                action()
+        finally:
+            wait(comm.Ibarrier())

@@ -1,0 +1,37 @@
+"""parefp plan"""
+
+from argparse import Namespace
+
+from mpi4py import MPI
+
+from parefp.api.job import describe
+from parefp.cli.solving import case_of
+from parefp.io.arrays import open_arrays
+from parefp.solvers.plan import make_plan, size
+from parefp.solvers.preparation import at_rest, landscape_of
+
+
+def main(arguments: Namespace) -> None:
+    case = open_arrays(case_of(arguments), MPI.COMM_SELF)
+    evolving = case.time is not None
+    case = case if evolving else at_rest(case)
+    ranks = arguments.ranks if case.domain.dimension > 1 else 1
+    plan = make_plan(case, landscape_of(case), ranks, evolving)
+    lines = describe(case, plan, 1)
+    lines["sent"] = (
+        f"{size(plan.sent_bytes)} by a rank in each {'step' if evolving else 'iteration'}"
+    )
+    lines["checkpoint"] = f"{size(plan.checkpoint_bytes)}; {case.output.keep_checkpoints} are kept"
+    if steps := plan.schedule:
+        remark = (
+            "automatic; a dense initial state can shorten it"
+            if steps.remark == "automatic"
+            else steps.remark
+        )
+        lines["time"] = f"{steps.steps} steps of {steps.time_step:.6g}" + f" ({remark})" * bool(
+            remark
+        )
+        if steps.warning:
+            lines["warning"] = steps.warning
+    for topic, text in lines.items():
+        print(f"{topic:<11}{text}")

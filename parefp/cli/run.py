@@ -1,0 +1,33 @@
+"""parefp run"""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from parefp.cli import solving
+from parefp.model.case import Case
+from parefp.spectral.parallel import Comm, inform
+
+
+def main(arguments: Namespace, world: Comm) -> None:
+    def work(case: Case, directory: Path, options: dict[str, Any]) -> None:
+        comm = options["comm"]
+        with solving.start(case, directory, options) as simulation:
+            simulation.run()
+            summary = simulation.summary()
+            parts = simulation._evolution.profile() if arguments.profile and comm.rank == 0 else {}
+        for name in ("mass", "energy"):
+            change = summary[name] - summary[f"initial_{name}"]
+            inform(comm, f"{name:<11}{summary[name]:.10g}, changed by {change:.1e}")
+        if seconds := summary["seconds_per_step"]:
+            inform(
+                comm,
+                f"speed      {1e3 * seconds:.3g} ms a step, after {summary['setup_seconds']:.3g} s of set-up",
+            )
+            for name, part in parts.items():
+                inform(
+                    comm,
+                    f"profile    {name:<11}{1e3 * part:9.4g} ms {part / sum(parts.values()):5.0%}",
+                )
+
+    solving.solve(arguments, world, "", work)

@@ -1,0 +1,83 @@
+"""What the commands that solve a case share."""
+
+import logging
+import os
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from parefp.api.simulation import Simulation
+from parefp.cli.launcher import on_first_rank
+from parefp.cli.progress import Progress
+from parefp.io.case_file import DEFAULT_CASE, load_case, parse_setting
+from parefp.io.directory import REQUEST
+from parefp.io.extras import need
+from parefp.model.case import Case
+from parefp.spectral.parallel import Comm, inform, on_root, wait
+
+
+def case_of(arguments: Namespace) -> Case:
+    source = DEFAULT_CASE if arguments.case is None else arguments.case
+    settings: dict[str, Any] = {}
+    for name, value in map(parse_setting, arguments.set):
+        settings.pop(name, None)  # a repeated key takes effect where it stands last
+        settings[name] = value
+    return load_case(source, settings)
+
+
+def solve(
+    arguments: Namespace,
+    comm: Comm,
+    suffix: str,
+    work: Callable[[Case, Path, dict[str, Any]], None],
+) -> None:
+    """Call work(case, directory, the API's keyword arguments) on the ranks that the case can use."""
+    wait(comm.Ibarrier())  # asleep, while slower ranks import
+    case = on_root(comm, lambda: case_of(arguments))
+    plot = getattr(arguments, "plot", False)
+    if plot:
+        on_root(comm, lambda: bool(need("matplotlib", "--plot")))
+    directory = arguments.output or Path(
+        "results", Path(arguments.case or DEFAULT_CASE).stem + suffix
+    )
+    if comm.rank == 0:
+        arguments.stop.request_file = directory / REQUEST
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else arguments.threads
+    if arguments.threads > cores:
+        message = f"{arguments.threads} threads share {cores} core(s); lower --threads, or try mpirun --bind-to none"
+        inform(comm, message, logging.WARNING)
+    options = {
+        name: getattr(arguments, name) for name in ("threads", "resume", "overwrite", "stop")
+    }
+    if case.domain.dimension > 1:
+        work(case, directory, options | {"comm": comm})
+    else:
+        if comm.size > 1:
+            inform(
+                comm, f"note       a 1D case runs on one rank; the other {comm.size - 1} stay idle"
+            )
+        on_first_rank(comm, lambda: work(case, directory, options | {"comm": MPI.COMM_SELF}))
+    inform(comm, f"results    {directory}")
+    if plot:
+        from parefp.cli.plot import draw
+
+        on_first_rank(comm, lambda: draw(directory, directory))
+
+
+def start(case: Case, directory: Path, options: dict[str, Any]) -> Simulation:
+    """A simulation that shows its progress on rank 0."""
+    shown: list[Callable[[], None]] = []
+
+    def stop() -> bool:
+        for show in shown:
+            show()
+        return options["stop"]()
+
+    simulation = Simulation(case, directory, **options | {"stop": stop})
+    if options["comm"].rank == 0:
+        progress = Progress(simulation.steps_done, simulation.steps)
+        shown.append(lambda: progress.show(simulation.steps_done))
+    return simulation

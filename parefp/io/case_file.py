@@ -1,0 +1,110 @@
+"""Reading case files, built-in cases and `--set` arguments."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from parefp.errors import InputError
+from parefp.io import units
+from parefp.io.text import read_text
+from parefp.model.case import Case
+from parefp.model.overrides import override
+from parefp.model.schema import build, suggest, text
+
+MOST_BYTES = 2**18
+LONGEST_LINE = 10_000
+DEFAULT_CASE = "square-well-3d"
+_FOLDER = Path(__file__).parents[1] / "cases"
+# The parser's time grows with the square of a dotted key's length.
+_ENDLESS_KEY = re.compile(r"""^[ \t\[]*+(?:[\w"' \t-]*+\.){32}""", re.MULTILINE)
+
+
+def built_in_cases() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_FOLDER.glob("*.toml"))}
+
+
+def find_built_in(name: str) -> Path:
+    cases, wanted = built_in_cases(), name.lower().replace("_", "-")
+    if wanted not in cases:
+        raise InputError(f"{name[:200]} is no file and no built-in case; {suggest(wanted, cases)}")
+    return cases[wanted]
+
+
+def _parse(source: str, name: object) -> dict[str, Any]:
+    lines = source.split("\n")
+    if max(map(len, lines)) > LONGEST_LINE:
+        raise InputError(f"{name} has a line of over {LONGEST_LINE} characters; shorten it")
+    try:
+        if _ENDLESS_KEY.search(source):
+            raise RecursionError
+        return tomllib.loads(source)
+    except RecursionError:
+        raise InputError(f"{name} is nested too deeply; no key needs that") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = f": {lines[int(place[1]) - 1].strip()[:80]!r}" if place else ""
+        raise InputError(
+            f"{name} is not valid TOML: {str(error)[:120]}{line}. Text takes straight quotes, "
+            "decimals take a point, and paths take forward slashes"
+        ) from None
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """KEY=VALUE. A shell strips quotes, so what is not a TOML value counts as text."""
+    name, equals, value = (part.strip() for part in setting.partition("="))
+    if not equals or not value:
+        raise InputError(f"--set {setting[:60]}: write KEY=VALUE, as in time.end=0.5")
+    if re.fullmatch(r"[+-]?(\.\d+|\d+\.)([eE][+-]?\d+)?", value):  # TOML refuses .5 and 5.
+        return name, float(value)
+    try:
+        parsed = _parse(f"value = {value}", f"--set {name[:60]}")
+    except InputError:
+        if value[0] in "[{\"'":
+            raise
+        return name, value
+    if len(parsed) > 1:
+        raise InputError(f"--set {name[:60]}: give one value, on one line")
+    return name, parsed["value"]
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str | os.PathLike):
+        yield os.fspath(value)
+    elif isinstance(value, list | Mapping):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(item)
+
+
+def load_case(
+    source: str | os.PathLike[str] | Mapping[str, Any] = DEFAULT_CASE,
+    overrides: Mapping[str, Any] | None = None,
+) -> Case:
+    """The case in a TOML file, a built-in one by name, or the same tables as a dict.
+
+    `overrides` are dotted keys and values, as for `--set`.
+    """
+    folder = Path()
+    if isinstance(source, Mapping):
+        data = source
+    else:
+        path = Path(text(source))
+        if os.path.isfile(path) or path.suffix or len(path.parts) > 1:
+            folder = path.parent
+        else:
+            path = find_built_in(str(path))
+        data = _parse(read_text(path, MOST_BYTES), path)
+    data = override(data, overrides or {})
+    laboratory = units.adopt(data)
+    typed = set(_texts(overrides))
+
+    def convert(value: Any, meaning: str) -> Any:
+        if meaning != "path":
+            return laboratory.convert(value, meaning) if laboratory else value
+        name = os.path.expanduser(text(value))
+        here = text(value) in typed and os.path.exists(name) and not os.path.exists(folder / name)
+        return str((Path(name) if here else folder / name).absolute())
+
+    return build(Case, data, convert)

@@ -1,0 +1,167 @@
+"""Writing distributed arrays into one HDF5 file, atomically and with no gather.
+
+Rank 0 lays out the file with contiguous datasets. Then every rank writes its own blocks, through
+h5py's mpio driver if it has one and through MPI-IO if not. Both give the same bytes.
+"""
+
+import contextlib
+import ctypes
+import errno
+import math
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+from mpi4py import MPI
+from mpi4py.util.dtlib import from_numpy_dtype
+
+from parefp.errors import InputError
+from parefp.io.array_files import open_array
+from parefp.io.arrays import check_values
+from parefp.io.header import Header, add_dataset, create_file
+from parefp.io.text import WriteError, partial_name, publish, writing
+from parefp.model.domain import Domain, spread
+from parefp.model.source import Source
+from parefp.spectral import kernels
+from parefp.spectral.grid import Field
+from parefp.spectral.parallel import Comm, on_root, together
+
+ROUND_BYTES = 2**30  # MPI and HDF5 fail on one transfer of 2 GiB
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A rank's contiguous `values` at the place `block` of an array over these domain axes."""
+
+    values: np.ndarray
+    axes: tuple[int, ...]
+    block: tuple[slice, ...]
+
+    @classmethod
+    def of(cls, field: Field) -> "Piece":
+        return cls(field.values, tuple(field.grid.axes), field.grid.blocks[field.axis])
+
+    def shape(self, domain: Domain) -> tuple[int, ...]:
+        return tuple(domain.points[axis] for axis in self.axes)
+
+    def checksum(self, domain: Domain) -> int:
+        shape = self.shape(domain)
+        rows = spread([np.arange(part.start, part.stop) for part in self.block[:-1]])
+        first = 2 * np.ravel_multi_index((*rows, self.block[-1].start), shape)
+        words = self.values.view(np.uint64).reshape(np.size(first), -1)
+        return int(kernels.checksum(words, np.ravel(first).astype(np.uint64)))
+
+    def rounds(self, comm: Comm) -> Iterator[tuple[np.ndarray, tuple[slice, ...]]]:
+        """Parts and their places: as many on every rank, and none empty, which would hang HDF5."""
+        count = comm.allreduce(-(-self.values.nbytes // ROUND_BYTES), MPI.MAX)
+        rows, start = len(self.values), self.block[0].start
+        for number in range(count):
+            low = rows * number // count
+            high = max(rows * (number + 1) // count, low + 1)
+            yield self.values[low:high], (slice(start + low, start + high), *self.block[1:])
+
+
+def _reserve(path: Path, size: int) -> bool:
+    """Claim the disk space now, while a failure is still one clean error. False if we cannot.
+
+    os.posix_fallocate would write every block from this rank where the file system lacks the call.
+    """
+    with path.open("ab") as file:
+        if sys.platform != "linux":
+            return False
+        allocate = ctypes.CDLL(None, use_errno=True).fallocate
+        if allocate(file.fileno(), 0, ctypes.c_int64(0), ctypes.c_int64(size)) == 0:
+            return True
+        if (code := ctypes.get_errno()) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise OSError(code, os.strerror(code))
+        return False
+
+
+def _lay_out(
+    path: Path, header: Header, pieces: Mapping[str, Piece], checksums: Mapping[str, int]
+) -> tuple[dict[str, int], bool]:
+    """Each dataset's offset, and whether the space is reserved."""
+    domain, offsets = header.domain, {}
+    size = sum(math.prod(p.shape(domain)) * p.values.itemsize for p in pieces.values())
+    _reserve(path, size + 8 * sum(domain.points) + 2**16)  # HDF5 copes badly with a full disk
+    with create_file(path, header) as file:
+        for name, piece in pieces.items():
+            dataset = add_dataset(file, name, piece.axes, piece.values.dtype)
+            if name in checksums:
+                dataset.attrs["checksum"] = np.bytes_(f"{checksums[name] % 2**64:016x}")
+            offsets[name] = dataset.id.get_offset()
+    return offsets, _reserve(path, path.stat().st_size)
+
+
+def _through_hdf5(name: str, pieces: Mapping[str, Piece], comm: Comm) -> None:
+    with h5py.File(name, "r+", driver="mpio", comm=comm, libver=("v108", "v108")) as file:
+        for key, piece in pieces.items():
+            dataset = file[key]
+            with dataset.collective:
+                for values, place in piece.rounds(comm):
+                    dataset[place] = values
+        file.flush()
+
+
+def _through_mpi(
+    name: str, pieces: Mapping[str, Piece], comm: Comm, offsets: Mapping[str, int], domain: Domain
+) -> None:
+    file, status, short = MPI.File.Open(comm, name, MPI.MODE_WRONLY), MPI.Status(), False
+    try:
+        for key, piece in pieces.items():
+            number = from_numpy_dtype(piece.values.dtype)
+            for values, place in piece.rounds(comm):
+                corner = [part.start for part in place]
+                view = number.Create_subarray(piece.shape(domain), values.shape, corner).Commit()
+                file.Set_view(offsets[key], number, view)
+                file.Write_all([values, number], status)
+                short |= status.Get_count(number) != values.size
+                view.Free()
+            number.Free()
+        file.Sync()
+    finally:
+        file.Close()
+    if short:
+        raise OSError("not all of it was written")
+
+
+def write_fields(path: Path, header: Header, pieces: Mapping[str, Piece], comm: Comm) -> None:
+    """Collective. On failure every rank gets a WriteError, and an older file stays as it was."""
+    domain = header.domain
+    checksums = {
+        name: comm.allreduce(piece.checksum(domain))
+        for name, piece in pieces.items()
+        if piece.values.dtype == complex
+    }
+    partial = comm.bcast(partial_name(path.absolute()))
+    try:
+        with writing(path):
+            offsets, reserved = on_root(comm, lambda: _lay_out(partial, header, pieces, checksums))
+            # MPI libraries choke on long paths and on colons, so they get the bare name.
+            with together(comm), contextlib.chdir(partial.parent):
+                if h5py.get_config().mpi:
+                    _through_hdf5(partial.name, pieces, comm)
+                else:
+                    _through_mpi(partial.name, pieces, comm, offsets, domain)
+            for name in (
+                () if reserved else checksums
+            ):  # MPI-IO can pass over a full disk in silence
+                open_field(partial, name, comm)
+            on_root(comm, lambda: publish(partial, path))
+    except (RuntimeError, InputError) as error:  # MPI's and HDF5's own errors among them
+        raise WriteError(f"cannot write {path}: {error}; is the disk full?") from None
+    finally:
+        if comm.rank == 0:
+            with contextlib.suppress(OSError):
+                partial.unlink()
+
+
+def open_field(path: Path, name: str, comm: Comm) -> Source:
+    """A complex dataset of one of our files, checked against its checksum. Collective."""
+    with together(comm):
+        array = open_array(path, name, 0)
+    return check_values(array, complex, str(path), comm)

@@ -1,0 +1,1 @@
+"""Pictures of results. They need matplotlib, and neither a display nor MPI."""

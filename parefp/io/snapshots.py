@@ -1,0 +1,101 @@
+"""Snapshots: when they are due, and what they hold."""
+
+import bisect
+import math
+from pathlib import Path
+
+import numpy as np
+
+from parefp.io import xdmf
+from parefp.io.directory import XDMF, step_file, step_files
+from parefp.io.fields import Piece, write_fields
+from parefp.io.header import Header, open_file
+from parefp.io.text import write_text, writing
+from parefp.model.case import Output
+from parefp.model.schema import AXES
+from parefp.solvers.hamiltonian import density
+from parefp.spectral.grid import Field
+from parefp.spectral.parallel import Comm, on_root
+
+
+def _whole(psi: Field) -> dict[str, Piece]:
+    """ParaView knows no complex numbers, and wants x to run fastest."""
+    whole, pieces = Piece.of(psi), {}
+    for name, function in (("density", density), ("phase", np.angle)):
+        values = np.ascontiguousarray(function(psi.values).T, np.float32)
+        pieces[name] = Piece(values, whole.axes[::-1], whole.block[::-1])
+    return {"psi": whole} | pieces
+
+
+def _reduced(psi: Field, contents: tuple[str, ...]) -> dict[str, Piece]:
+    """In the layout that is whole along an axis, each rank owns a part of the plane across it."""
+    grid, pieces = psi.grid, {}
+    with grid.scratch() as (copy,):
+        copy.assign(psi)
+        for axis in grid.axes:
+            values, kept = copy.move(axis).values, tuple(a for a in grid.axes if a != axis)
+            label, block = "".join(AXES[a] for a in kept), tuple(grid.blocks[axis][a] for a in kept)
+            if "slices" in contents:
+                pieces[f"slice_{label}"] = Piece(
+                    values.take(grid.points[axis] // 2, axis), kept, block
+                )
+            if "columns" in contents:
+                column = density(values).sum(axis) * grid.domain.spacings[axis]
+                pieces[f"column_{label}"] = Piece(column, kept, block)
+    return pieces
+
+
+class Snapshots:
+    """A snapshot is taken at the step nearest to its time. Opening drops those after `step`."""
+
+    def __init__(
+        self, folder: Path, output: Output, time_step: float, step: int, comm: Comm
+    ) -> None:
+        self.folder, self.output, self.time_step, self.comm = folder, output, time_step, comm
+        self._steps = sorted(round(time / time_step) for time in output.snapshot_times)
+        self._series: dict[float, str] = {}  # the files that ParaView can show, by time
+        with writing(folder):
+            self.last_step = on_root(comm, lambda: self._take_stock(step))
+
+    def _take_stock(self, last: int) -> int:
+        (self.folder / XDMF).unlink(missing_ok=True)
+        for step, path in step_files(self.folder).items():
+            if step > last:
+                path.unlink()
+                continue
+            try:
+                with open_file(path) as file:
+                    if "density" in file:
+                        self._series[step * self.time_step] = path.name
+            except OSError:
+                continue  # a damaged snapshot is no reason to give up the run
+        return max(step_files(self.folder), default=-1)
+
+    def due(self, step: int) -> float:
+        place = bisect.bisect_left(self._steps, step)
+        due = self._steps[place] if place < len(self._steps) else math.inf
+        if self.output.snapshot_interval:
+            stride = max(1.0, self.output.snapshot_interval / self.time_step)
+            near = int(step / stride)
+            due = min(due, *(s for k in range(near, near + 3) if (s := round(k * stride)) >= step))
+        return due
+
+    def write(self, header: Header, psi: Field) -> None:
+        contents = self.output.snapshot_contents if psi.grid.last else ("whole",)
+        pieces = _reduced(psi, contents) if set(contents) - {"whole"} else {}
+        path = step_file(self.folder, header.step)
+        if "whole" in contents:
+            pieces |= _whole(psi)
+            self._series[header.time] = path.name
+        with writing(self.folder):
+            on_root(self.comm, lambda: self.folder.mkdir(exist_ok=True))
+        write_fields(path, header, pieces, self.comm)
+        self.last_step = header.step
+        self.index(header)
+
+    def index(self, header: Header) -> None:
+        def write() -> None:
+            if self._series:
+                write_text(self.folder / XDMF, xdmf.time_series(header.domain, self._series))
+
+        on_root(self.comm, write)

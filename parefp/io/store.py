@@ -1,0 +1,193 @@
+"""A directory in use: resuming from it, and its checkpoints and result. All methods are collective."""
+
+import logging
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from parefp import __version__
+from parefp.errors import InputError
+from parefp.io import directory as names
+from parefp.io import physics
+from parefp.io.arrays import input_paths
+from parefp.io.directory import Lock, check_free, own_files, step_file, step_files
+from parefp.io.fields import Piece, open_field, write_fields
+from parefp.io.header import FORMAT_VERSION, Header, NewerFormat, read_header
+from parefp.io.text import WriteError, read_json, write_json, writing
+from parefp.model.case import Case
+from parefp.model.source import Source
+from parefp.spectral.parallel import Comm, inform, on_root
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Saved:
+    """A checkpoint whose every field has passed its checksum."""
+
+    path: Path
+    header: Header
+    fields: dict[str, Source]
+
+
+class Store:
+    """Opening it locks and inspects the directory. Nothing changes there before `begin`."""
+
+    def __init__(
+        self, path: Path, case: Case, kind: str, comm: Comm, resume: bool, overwrite: bool
+    ) -> None:
+        if resume and overwrite:
+            raise InputError("--resume and --overwrite contradict each other; give one")
+        self.path, self.kind, self.comm, self.output = path, kind, comm, case.output
+        self.case = on_root(comm, lambda: physics.resolved(case))
+        self.saved: Saved | None = None
+        self._damaged: list[Path] = []
+        self._lock: Lock | None = None
+        self.on_root(self._take_lock)
+        try:
+            if resume:
+                self.saved = self._newest_good()
+            if not self.saved:
+                replace = overwrite or (resume and self.on_root(self._is_same_unsaved_run))
+                self.on_root(lambda: check_free(path, replace, input_paths(case)))
+        except BaseException:
+            self.close()
+            raise
+
+    def on_root(self, action: Callable[[], T]) -> T:
+        with writing(self.path):
+            return on_root(self.comm, action)
+
+    def _take_lock(self) -> None:
+        self._lock = Lock(self.path)
+
+    def close(self) -> None:
+        if self._lock:
+            self._lock.close()
+        self._lock = None
+
+    def _check_same(self, kind: str, case: dict[str, Any]) -> None:
+        cure = "restore it, choose another directory with -o, or start again with --overwrite"
+        if kind != self.kind:
+            raise InputError(
+                f"{self.path} holds the result of `parefp {kind}`; choose another with -o"
+            )
+        if changed := physics.changes(case, self.case):
+            raise InputError(f"cannot resume {self.path}: {next(iter(changed.values()))}; {cure}")
+
+    def _is_same_unsaved_run(self) -> bool:
+        if own_files(self.path) in ([], [self.path / names.CASE]):
+            return True
+        if (self.path / names.CASE).exists():
+            record = read_json(self.path / names.CASE)
+            self._check_same(record.get("kind", ""), record.get("case", {}))
+        return (self.path / names.CASE).exists()
+
+    def _candidates(self) -> list[Path]:
+        final = self.path / names.FINAL
+        return [final] * final.exists() + [*step_files(self.path / names.CHECKPOINTS).values()][
+            ::-1
+        ]
+
+    def _newest_good(self) -> Saved | None:
+        problems = []
+        for path in self.on_root(self._candidates):
+            try:
+                saved = self._open(path)
+            except NewerFormat:
+                raise
+            except InputError as error:
+                self._damaged.append(path)
+                problems.append(str(error))
+                continue
+            self._check_same(saved.header.kind, saved.header.case)
+            for problem in problems:
+                inform(self.comm, f"passing over a checkpoint: {problem}", logging.WARNING)
+            return saved
+        if problems:
+            raise InputError(
+                f"cannot resume: none of the {len(problems)} checkpoint(s) in {self.path} is good "
+                f"({problems[0]}); restore one from a backup, or start again with --overwrite"
+            )
+        return None
+
+    def _open(self, path: Path) -> Saved:
+        header = on_root(self.comm, lambda: read_header(path))
+        fields = header.state.get("fields", ["psi"])
+        return Saved(path, header, {name: open_field(path, name, self.comm) for name in fields})
+
+    def is_finished(self) -> bool:
+        """Whether the run was resumed from a result with nothing missing."""
+        from_final = bool(self.saved and self.saved.path.name == names.FINAL)
+        return from_final and self.on_root((self.path / names.SUMMARY).exists)
+
+    def begin(self) -> None:
+        """Clear away what the run will replace. Call it once the set-up has succeeded."""
+        self.on_root(self._clear)
+
+    def _clear(self) -> None:
+        for path in self._damaged:
+            path.replace(path.with_suffix(".damaged"))
+        for path in [self.path / names.SUMMARY] if self.saved else own_files(self.path):
+            path.unlink(missing_ok=True)
+        if self.saved and self.saved.path.name == names.FINAL:
+            (self.path / names.CHECKPOINTS).mkdir(exist_ok=True)
+            self.saved.path.replace(
+                step_file(self.path / names.CHECKPOINTS, self.saved.header.step)
+            )
+        record = {"format_version": FORMAT_VERSION, "kind": self.kind, "case": self.case}
+        write_json(self.path / names.CASE, record)
+
+
+class Keeper:
+    """Writes a store's checkpoints and its result. `contents` gives the present state."""
+
+    def __init__(
+        self,
+        store: Store,
+        contents: Callable[[], tuple[Header, Mapping[str, Piece]]],
+        warn: Callable[[str, str], None],
+    ) -> None:
+        self._store, self._contents, self._warn = store, contents, warn
+        self._written = self._looked = time.monotonic()
+
+    def is_due(self) -> bool:
+        """By wall time or on request. Not collective: rank 0 alone ever says yes."""
+        store, now = self._store, time.monotonic()
+        if store.comm.rank:
+            return False
+        if now > self._looked + 1:  # spare a shared file system
+            self._looked = now
+            if (store.path / names.REQUEST).exists():
+                (store.path / names.REQUEST).unlink(missing_ok=True)
+                return True
+        return 0 < store.output.checkpoint_seconds <= now - self._written
+
+    def checkpoint(self) -> Path:
+        store, (header, pieces) = self._store, self._contents()
+        folder = store.path / names.CHECKPOINTS
+        store.on_root(lambda: folder.mkdir(exist_ok=True))
+        write_fields(step_file(folder, header.step), header, pieces, store.comm)
+        surplus = slice(-store.output.keep_checkpoints)
+        store.on_root(lambda: [old.unlink() for old in [*step_files(folder).values()][surplus]])
+        self._written = time.monotonic()
+        return step_file(folder, header.step)
+
+    def attempt(self) -> None:
+        """A checkpoint that cannot be written, as on a full disk, does not end the run."""
+        try:
+            self.checkpoint()
+        except WriteError as error:
+            self._written = time.monotonic()
+            self._warn(
+                "checkpoint",
+                f"a checkpoint is lost, and the older ones are kept: {error}; free some space",
+            )
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        store = self._store
+        write_fields(store.path / names.FINAL, *self._contents(), store.comm)
+        versions = {"format_version": FORMAT_VERSION, "parefp_version": __version__}
+        store.on_root(lambda: write_json(store.path / names.SUMMARY, summary | versions))

@@ -1,0 +1,177 @@
+"""Laboratory units, converted once as a case is read.
+
+With the unit of length ℓ, time is counted in mℓ²/ħ and energy in ħ²/mℓ², so κ = 1/2.
+The mass ∫|ψ|² = 1 stands for all the atoms.
+"""
+
+import math
+import re
+from functools import cache
+from typing import Any
+
+from parefp.errors import InputError
+from parefp.io.extras import need
+from parefp.model.case import Scales
+from parefp.model.domain import Domain
+from parefp.model.schema import (
+    BadKey,
+    Spec,
+    build,
+    choice,
+    expected,
+    is_list,
+    key,
+    number,
+    positive,
+    several,
+    text,
+    under,
+)
+
+# Atomic masses of the commonly condensed isotopes, in u.
+SPECIES = {
+    **{"h1": 1.007825, "he4": 4.002603, "li7": 7.016003, "na23": 22.989769},
+    **{"k39": 38.963706, "k41": 40.961825, "sr84": 83.913419, "rb85": 84.911790},
+    **{"rb87": 86.909181, "cs133": 132.905452, "yb174": 173.938866},
+}
+_NAME = r"[^\W\d]\w{0,29}(?:(?:\^|\*\*)-?[1-4])?"
+_QUANTITY = re.compile(
+    rf"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?) *(?:1 *(?=/))?(/? *{_NAME}(?: *[*/ ] *{_NAME}){{0,4}})"
+)
+_EXAMPLES = {
+    "length": '"30 um"',
+    "coupling": 'a scattering length, "100 a0"',
+    "mass": '"86.9 u"',
+    "time": '"20 ms"',
+    "energy": '"50 nK", "1 kHz" or "1e-30 J"',
+    "frequency": '"8 Hz" or "50 rad/s"',
+    "force": '"0.1 nK/um" or "9.81 m/s^2"',
+    "wavenumber": '"2 /um" or "1 mm/s"',
+}
+
+
+@cache
+def _registry() -> Any:
+    return need("pint", "a case in laboratory units").UnitRegistry()
+
+
+def _measure(value: Any, meaning: str, *scales: Any) -> float:
+    """The quantity in terms of the first of these scales that has its dimension."""
+    wrong = expected(f"a quantity such as {_EXAMPLES[meaning]}", value)
+    found = _QUANTITY.fullmatch(value.strip()[:200]) if isinstance(value, str) else None
+    if not found:
+        raise wrong
+    registry, written = _registry(), found[2].replace("μ", "u").replace("µ", "u")
+    try:
+        quantity = registry.Quantity(float(found[1]), "1" * written.startswith("/") + written)
+        names = str(quantity.units)
+        ratio = next(r for scale in scales if (r := quantity / scale).dimensionless)
+    except Exception:  # pint fails in many ways on a unit that it does not know
+        raise wrong from None
+    # To pint, 1 Hz is 1 rad/s.
+    if names.count("hertz") == 1 and meaning in ("frequency", "energy", "force"):
+        ratio *= 2 * math.pi
+    elif quantity.check("[frequency]") and "radian" not in names:
+        raise expected("in Hz or rad/s, which differ by 2π", value)
+    return number(ratio.m_as(""))
+
+
+def _species(value: Any) -> str:
+    name = re.sub(r"[ _-]", "", text(value).lower())
+    return choice(*SPECIES)(re.sub(r"^(\d+)(\D+)$", r"\2\1", name))
+
+
+class Units(Spec):
+    """The case's [units] table."""
+
+    species: str | None = key(_species, default=None)
+    mass: Any = key(default=None)
+    scattering_length: Any = key(default=None)
+    atoms: float = key(positive)
+    length: Any = key(default="1 um")
+    transverse: Any = key(several(text), default=())
+
+    def _check(self) -> None:
+        if (self.species is None) == (self.mass is None):
+            raise BadKey("species", "give either the species or the mass of an atom")
+
+
+class Laboratory:
+    def __init__(self, units: Units) -> None:
+        self.units, one = units, _registry().Quantity
+        self._frozen: list[float] = []  # ω / 2π of each axis that the domain lacks
+        with under("length"):
+            length = one(positive(_measure(units.length, "length", one("nm"))), "nm")
+        with under("mass"):
+            weight = SPECIES.get(units.species or "") or _measure(units.mass, "mass", one("u"))
+            mass = one(positive(weight), "u")
+        time = (mass * length**2 / one("hbar")).to("s")
+        energy = (one("hbar") / time).to("J")
+        energies = [energy, energy / one("boltzmann_constant"), 1 / time]
+        self._scales = {
+            "length": [length],
+            "coupling": [length],
+            "time": [time],
+            "energy": energies,
+            "frequency": [1 / time],
+            "force": [*(scale / length for scale in energies), length / time**2],
+            "wavenumber": [1 / length, length / time],
+        }
+        self.scales = Scales(
+            length=length.m_as("m"), time=time.m, energy=energy.m, atoms=units.atoms
+        )
+
+    def convert(self, value: Any, meaning: str) -> Any:
+        """Plain numbers are already in the scaled units, and words are not ours to read."""
+        if is_list(value):
+            return [self.convert(item, meaning) for item in value]
+        if not isinstance(value, str) or value.strip().isalpha():
+            return value
+        result = _measure(value, meaning, *self._scales[meaning])
+        return result * self._coupling() if meaning == "coupling" else result
+
+    def _coupling(self) -> float:
+        """β for a unit scattering length. A frozen axis is in its oscillator's ground state."""
+        return 4 * math.pi * self.units.atoms * math.prod(map(math.sqrt, self._frozen))
+
+    def confine(self, dimension: int) -> None:
+        given, missing = self.units.transverse, 3 - dimension
+        given = given * 2 if len(given) == 1 and missing == 2 else given
+        if len(given) != missing:
+            raise InputError(
+                f'a {dimension}D case needs the trap frequency of its frozen axes, such as "2 kHz"'
+                if missing and not given
+                else f"a {dimension}D case has {missing} frozen axes; give that many frequencies"
+            )
+        self._frozen = [
+            positive(self.convert(omega, "frequency")) / (2 * math.pi) for omega in given
+        ]
+
+
+def adopt(data: dict[str, Any]) -> Laboratory | None:
+    """Replace the [units] table of a case's data by the keys that follow from it."""
+    if (table := data.pop("units", None)) is None:
+        return None
+    need("pint", "a case in laboratory units")
+    with under("units"):
+        units = build(Units, table)
+        laboratory = Laboratory(units)
+    with under("domain"):
+        dimension = build(Domain, data.get("domain", {}), laboratory.convert).dimension
+    with under("units.transverse"):
+        laboratory.confine(dimension)
+    implied: dict[str, Any] = {"kinetic": 0.5}
+    if units.scattering_length is not None:
+        with under("units.scattering_length"):
+            if not isinstance(units.scattering_length, str) and units.scattering_length != 0:
+                raise expected('a quantity such as "100 a0"', units.scattering_length)
+            implied["beta"] = number(laboratory.convert(units.scattering_length, "coupling"))
+    if isinstance(equation := data.setdefault("equation", {}), dict):
+        for name, value in implied.items():
+            if equation.setdefault(name, value) != value:
+                raise BadKey(f"equation.{name}", "follows from the [units] table; remove it")
+    initial = data.get("initial")
+    if isinstance(initial, dict) and str(initial.get("type")).lower() not in ("file", "soliton"):
+        initial.setdefault("mass", 1.0)
+    data["scales"] = laboratory.scales
+    return laboratory

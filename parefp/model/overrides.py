@@ -1,0 +1,60 @@
+"""Changing a case's plain data by dotted keys, as `--set` does."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from parefp.errors import InputError
+from parefp.model.schema import BadKey, under
+
+DEEPEST = 12
+
+
+def tidy(data: Any, depth: int = 0) -> Any:
+    """A copy of nested tables and lists, with the keys in lower case."""
+    if depth > DEEPEST:
+        raise InputError(f"is nested more than {DEEPEST} levels deep; no key needs that")
+    if isinstance(data, list | tuple):
+        return [tidy(item, depth + 1) for item in data]
+    if not isinstance(data, Mapping):
+        return data
+    table = {}
+    for written, value in data.items():
+        name = str(written).strip().lower()
+        with under(name[:100]):
+            if name in table:
+                raise InputError("stands twice, in different letter cases; remove one")
+            table[name] = tidy(value, depth + 1)
+    return table
+
+
+def override(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A tidy copy with the changes made. A number in a key reaches into a list, or extends it."""
+    result = tidy(data)
+    for dotted, value in changes.items():
+        names = [name.strip() for name in dotted.lower().split(".")]
+        if len(names) > DEEPEST or not all(names):
+            raise InputError(f"{dotted[:60]!r} is not a key; write one like time.end")
+        with under(".".join(names)):
+            value = tidy(value)
+        result = _put(result, names, 0, value)
+    return result
+
+
+def _put(place: Any, names: list[str], level: int, value: Any) -> Any:
+    if level == len(names):
+        return value
+    name, above = names[level], ".".join(names[:level])
+    if level and name.isdecimal() and len(name) < 10:
+        items = [] if place is None else [place] if isinstance(place, dict) else place
+        if not isinstance(items, list):
+            raise BadKey(above, "is not a list in this case; set it as a whole")
+        if (index := int(name)) > len(items):
+            raise BadKey(f"{above}.{name}", f"the list has {len(items)} entries, numbered from 0")
+        old = items[index] if index < len(items) else None
+        return [*items[:index], _put(old, names, level + 1, value), *items[index + 1 :]]
+    if isinstance(place, list):
+        raise BadKey(above, f"is a list; name an entry, as in {above}.0.{name}")
+    if not isinstance(place, dict | None):
+        raise BadKey(above, f"is a single value, and has no key {name[:40]!r}")
+    table = place or {}
+    return table | {name: _put(table.get(name), names, level + 1, value)}
