@@ -1,0 +1,127 @@
+"""Measure parefp's speed and memory. The tables are those of docs/performance.md."""
+
+import argparse
+import math
+import statistics
+import tempfile
+from typing import Any
+
+from launch import command, row, settings, table, timing
+from problems import CELLS, PATHS, WELL, tables
+
+from parefp.model.potentials import POTENTIALS
+
+FAST = ["separable", "square well", "general", "projected"]
+
+
+def speed() -> None:
+    table("Time a step in units of B (and in floors)", ["Grid", "Ranks", "B, ms", *FAST])
+    layouts: list[tuple] = [([n] * 3, ranks, None, 1) for n in (128, 96, 256) for ranks in (1, 2)]
+    layouts += [([128] * 3, 2, [1, 2], 1), ([128] * 3, 1, None, 2)]
+    layouts += [([1024] * 2, ranks, None, 1) for ranks in (1, 2)]
+    passes = {}
+    for points, ranks, grid, threads in layouts:
+        rounds = 3 if points[0] == 256 else 9
+        found = timing("paths", ranks, points=points, names=FAST, grid=grid, threads=threads, rounds=rounds)
+        plain = found.pop("B")["seconds"]
+        ratios = [f"{r['seconds'] / plain:.2f} ({r['seconds'] / r['floor']:.1f})" for r in found.values()]
+        label = f"{ranks}" + f", as {grid}" * bool(grid) + f", {threads} threads" * (threads > 1)
+        row(f"{points[0]}{'²³'[len(points) - 2]}", label, f"{1e3 * plain:.0f}", *ratios)
+        passes[len(points)] = [f"{r['passes']:.0f}" for r in found.values()]
+    for dimension, counts in passes.items():
+        row(f"Passes in {dimension}D", "", "", *counts)
+    found = timing("paths", 1, points=[128] * 3, names=["extended"], grid=None, threads=1, rounds=1)
+    print(f"\nThe extended path at 128³ on 1 rank: {found['extended']['seconds'] / found['B']['seconds']:.0f} B.")
+
+
+def _short_run(points: int, potential: Any, method: dict) -> dict[str, Any]:
+    return tables([points] * 3, potential, method) | {"time": {"end": 2e-4, "step": 1e-4}}
+
+
+def _measured(case: dict[str, Any], ranks: int) -> dict[str, Any]:
+    """A run with a warm cache, and its memory in grids above that of the same run on 16³."""
+    command(["run", *settings(case | {"potential": WELL, "method": {}})], ranks)
+    result = command(["run", *settings(case)], ranks)
+    idle = command(["run", *settings(_short_run(16, WELL, {}))], ranks)["peak"]
+    return result | {"grids": (result["peak"] - idle) * ranks / (16 * math.prod(case["domain"]["points"]))}
+
+
+def memory() -> None:
+    table("Peak memory", ["Path", "Grid", "Ranks", "Grids above idle", "MiB a rank", "`plan` / measured"])
+    for name in PATHS:
+        for points in (128, 256)[: 1 if name == "extended" else 2]:
+            for ranks in (1, 2):
+                case = _short_run(points, *PATHS[name])
+                result = _measured(case, ranks)
+                words = command(["plan", *settings(case), f"--ranks={ranks}"])["output"].split("memory")[1].split()
+                planned = float(words[0]) * {"MiB": 2**20, "GiB": 2**30}[words[1]]
+                cells = f"{result['grids']:.1f}", f"{result['peak'] / 2**20:.0f}", f"{planned / result['peak']:.2f}"
+                row(name, f"{points}³", ranks, *cells)
+
+
+EXAMPLES: dict[str, dict[str, Any]] = {
+    "box": WELL,
+    "step": {"height": 5},
+    "barrier": {"height": 50, "width": 0.05},
+    "harmonic": {"omega": 1},
+    "power": {"exponent": 0.76},
+    "lattice": {"depth": 5, "spacing": 1},
+    "tilt": {"gradient": 1},
+    "radial": {"exponent": 0.76},
+    "ball": {"radius": 4, "outside": 10},
+    "ellipsoid": {"radii": [3, 4, 5], "outside": 10},
+    "shell": {"radius": 5, "inner_radius": 3, "outside": 10},
+    "cylinder": {"radius": 4, "length": 10, "outside": 10},
+    "impurities": {"count": 500, "radius": 0.3, "amplitude": 10},
+    "anderson": CELLS | {"cells": 128},
+    "speckle": {"amplitude": 2, "correlation_length": 0.25},
+    "random_field": {"amplitude": 2, "exponent": 3, "cutoff": 12},
+    "expression": {"formula": "10 * (x^2 + y^2 + z^2 > 16)"},
+}
+
+
+def setup() -> None:
+    table("Set-up at 128³ on 2 ranks", ["Potential", "Path", "Seconds", "Peak grids above idle"])
+    terms = {name: EXAMPLES[name] | {"type": name} for name in POTENTIALS if name in EXAMPLES}
+    terms["impurities, Gaussian"] = terms["impurities"] | {"shape": "gaussian"}
+    for name, term in terms.items():
+        result = _measured(_short_run(128, term, {}), 2)
+        row(name, result["path"], f"{result['setup_seconds']:.1f}", f"{result['grids']:.1f}")
+
+
+def overheads() -> None:
+    table("Small costs", ["What", "Measured"])
+    found = timing("line", 1, points=1024)
+    ratio = found["step"] / found["transforms"]
+    row("A 1D step at N = 1024", f"{1e6 * found['step']:.1f} µs, {ratio:.2f} times its five FFTs")
+    for name in FAST[:3]:
+        share = timing("observables", 1, points=[128] * 3, name=name)
+        row(f"Default observables at 128³, {name}", f"{share:.1%} of the stepping")
+    for arguments in (["run", "paper-v1"], ["--help"]):
+        seconds = statistics.median(command(arguments)["seconds"] for _ in range(5))
+        row(f"`parefp {' '.join(arguments)}`, start to end", f"{seconds:.2f} s")
+
+
+def checkpoint() -> None:
+    table("A 256³ checkpoint", ["Ranks", "Raw write and flush, s", "Checkpoint, s", "Ratio"])
+    for ranks in (1, 2):
+        with tempfile.TemporaryDirectory(dir=".") as folder:
+            found = timing("checkpoint", ranks, points=[256] * 3, folder=folder)
+        row(ranks, f"{found['raw']:.2f}", f"{found['checkpoint']:.2f}", f"{found['checkpoint'] / found['raw']:.2f}")
+
+
+def peers() -> None:
+    import rivals
+
+    rivals.compare()
+
+
+if __name__ == "__main__":
+    sections = {f.__name__: f for f in (speed, memory, setup, overheads, checkpoint, peers)}
+    parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="SECTION", help=f"{', '.join(sections)}; default: all")
+    names = parser.parse_args().names or list(sections)
+    if unknown := set(names) - set(sections):
+        parser.error(f"there is no section {unknown.pop()!r}")
+    for name in names:
+        sections[name]()

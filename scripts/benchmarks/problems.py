@@ -1,0 +1,28 @@
+"""The problems that the benchmarks share. No wall lies on a grid point."""
+
+from typing import Any
+
+WALLS = [-4.07, 3.91]
+WELL = {"type": "box", "bounds": WALLS, "inside": 0, "outside": 10}
+TRAP = {"type": "harmonic", "omega": 0.5}
+CELLS = {"type": "anderson", "cells": 23, "amplitude": 5, "seed": 1}
+
+# A name gives the potential and the [method] table.
+PATHS: dict[str, tuple[Any, dict[str, Any]]] = {
+    "separable": (TRAP, {}),
+    "square well": (WELL, {}),
+    "general": (CELLS, {}),
+    "projected": (WELL, {"space": "projected"}),
+    "extended": (WELL, {"transform": "extended"}),
+}
+
+
+def tables(points: list[int], potential: Any, method: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "domain": {"bounds": [-8, 8], "points": points},
+        "equation": {"beta": 1},
+        "potential": potential,
+        "initial": {"type": "gaussian"},
+        "time": {"end": 1000},
+        "method": method,
+    }
