@@ -26,7 +26,7 @@ from parefp.spectral import fftw, kernels, vectors
 from parefp.spectral.parallel import Comm, node_of, wait
 
 Files = dict[str, bytes]
-_planned: set[tuple[int, int]] = set()
+_planned: set[int] = set()
 
 
 def directory() -> Path:
@@ -112,14 +112,14 @@ def load_kernels(comm: Comm) -> None:
         _once_a_node(comm, "kernels", _compile)
 
 
-def load_plans(comm: Comm, sizes: Iterable[tuple[int, int]]) -> None:
-    """Make `fftw.plans` ready for these lengths and numbers of lines."""
+def load_plans(comm: Comm, sizes: Iterable[int]) -> None:
+    """Make `fftw.plans` ready for these lengths."""
     sizes = sorted(set(sizes))
 
     def plan(files: Files) -> Files:
         fftw.import_wisdom(files.get("wisdom", b""))
         for size in sizes:
-            fftw.plans(*size)
+            fftw.plans(size)
         _planned.update(sizes)
         wisdom = fftw.export_wisdom()
         same = set(wisdom.splitlines()) == set(files.get("wisdom", b"").splitlines())

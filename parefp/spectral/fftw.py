@@ -17,9 +17,8 @@ from mpi4py_fft.fftw import fftw_xfftn
 
 _library = ctypes.CDLL(fftw_xfftn.__file__)
 _pointer, _int = ctypes.c_void_p, ctypes.c_int
-_array = [_pointer, _pointer, _int, _int]
-_library.fftw_plan_many_dft.argtypes = [_int, _pointer, _int, *_array, *_array, _int, _int]
-_library.fftw_plan_many_dft.restype = _pointer
+_library.fftw_plan_dft_1d.argtypes = [_int, _pointer, _pointer, _int, _int]
+_library.fftw_plan_dft_1d.restype = _pointer
 _library.fftw_export_wisdom_to_string.restype = _pointer
 _library.fftw_free.argtypes = [_pointer]
 _planner = threading.Lock()
@@ -47,32 +46,31 @@ def aligned(shape: tuple[int, ...]) -> np.ndarray:
 
 
 @cache
-def plans(length: int, lines: int) -> tuple[int, int]:
-    """Unscaled forward and backward transforms of `lines` lines, from one buffer to another.
+def plans(length: int) -> tuple[int, int]:
+    """Unscaled forward and backward transforms of a line, from one buffer to another.
 
     A plan is a few kilobytes, and every grid of the process with this length shares it.
     """
-    source, target = (aligned((lines, pitch(length))) for _ in range(2))
-    layout = (None, 1, pitch(length))
-    size = ctypes.byref(_int(length))
-    arguments = (1, size, lines, source.ctypes.data, *layout, target.ctypes.data, *layout)
+    lines = aligned((2, pitch(length)))
     # The patient search pays for the short lines of 2D and 3D grids, and is too slow beyond.
     effort = fftw.FFTW_PATIENT if 64 < length <= 1024 else fftw.FFTW_MEASURE
     with _planner:
-        forward, backward = (_library.fftw_plan_many_dft(*arguments, s, effort) for s in (-1, 1))
+        forward, backward = (
+            _library.fftw_plan_dft_1d(length, lines[0].ctypes.data, lines[1].ctypes.data, sign, effort)
+            for sign in (-1, 1)
+        )
     return forward, backward
 
 
-def seconds_per_point(length: int, lines: int) -> float:
+def seconds_per_point(length: int) -> float:
     """The median of several timings of one of the `plans`, with its data in cache."""
-    source, target = (aligned((lines, pitch(length))) for _ in range(2))
-    arguments = (plans(length, lines)[0], source.ctypes.data, target.ctypes.data)
-    count, timings = 1 + 2**20 // (length * lines), []
+    source, target = aligned((2, pitch(length)))
+    count, timings = 1 + 2**20 // length, []
     for _ in range(8):
         start = time.perf_counter()
-        repeat(*arguments, count)
+        repeat(plans(length)[0], source.ctypes.data, target.ctypes.data, count)
         timings.append(time.perf_counter() - start)
-    return float(np.median(timings)) / (count * length * lines)
+    return float(np.median(timings)) / (count * length)
 
 
 @numba.njit

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from parefp.model.domain import Domain, spread, wavenumbers
 from parefp.spectral import cache, kernels, layout
 from parefp.spectral.parallel import Comm
-from parefp.spectral.sweeps import Sweeper, block_height
+from parefp.spectral.sweeps import Sweeper
 
 
 class Grid:
@@ -44,7 +44,7 @@ class Grid:
         self._transfers: list[Any] = [None] * self.last
         self.blocks = [tuple(slice(0, n) for n in self.points)] * domain.dimension
         cache.load_kernels(comm)
-        cache.load_plans(comm, [(n, block_height(n, domain.dimension)) for n in self.points])
+        cache.load_plans(comm, self.points)
         if comm.size > 1:
             self._distribute()
         self.shapes = [tuple(s.stop - s.start for s in block) for block in self.blocks]

@@ -1,8 +1,9 @@
 """The compiled loops. tests/spectral/test_kernels.py holds a plain NumPy twin of each.
 
-A sweep works along one axis of arrays seen as (outer, length, inner). It copies a *tile* of
-lines into a buffer, finishes all the work on a *block* of them while that sits in the first-level
-cache, and copies the tile back. So a sweep reads and writes main memory once.
+A sweep works along one axis of arrays seen as (outer, length, inner), a *tile* of lines at a time.
+Lines that are not contiguous are copied to a buffer and back. All the work on a line is done while
+it sits in the first-level cache, and meanwhile the next tile is fetched. So a sweep reads and
+writes main memory once, and seldom waits for it.
 
 Inside a sweep, buffers are byte addresses, since slicing an array costs as much as multiplying a
 short line. `sweeps.Sweeper` checks all shapes. `cache.load_kernels` compiles the `SIGNATURES`.
@@ -53,9 +54,11 @@ def _turn(angle: float) -> complex:
 @_kernel
 def rotate(values: Array, cubic: float, potential: Array, time: float) -> None:
     """values *= exp(−i time (cubic |values|² + potential)); an empty potential means none."""
-    angles = np.empty(256)
-    for start in range(0, values.size, 256):
-        part, extra, large = values[start : start + 256], potential[start : start + 256], 0
+    angles = np.empty(64)
+    for start in range(0, values.size, 64):
+        part, extra, large = values[start : start + 64], potential[start : start + 64], 0
+        for offset in range(4096, 5120, 64):
+            vectors.prefetch(np.intp(part.ctypes.data) + offset)
         for i in range(part.size):
             angle = cubic * (part[i].real ** 2 + part[i].imag ** 2)
             angles[i] = time * (angle + extra[i] if extra.size else angle)
@@ -100,14 +103,10 @@ def _locate(shape: tuple, tile: int, width: int) -> tuple[int, int]:
 
 
 @_kernel
-def _copy(target: int, to: int, source: int, by: int, rows: int, columns: int, turn: bool) -> None:
-    """Copy a matrix, or its transpose. `to` and `by` are the distances between rows."""
-    whole_rows, whole_columns = (rows & -4 if turn else rows), columns & -4
-    if not turn:
-        for i in range(rows):
-            for j in range(0, 16 * whole_columns, 64):
-                vectors.copy(target + i * to + j, source + i * by + j)
-    elif to < by:  # walk through the large array in its own order
+def _transpose(target: int, to: int, source: int, by: int, rows: int, columns: int) -> None:
+    """`to` and `by` are the distances between rows."""
+    whole_rows, whole_columns = rows & -4, columns & -4
+    if to < by:  # walk through the large array in its own order
         for i in range(0, whole_rows, 4):
             for j in range(0, whole_columns, 4):
                 vectors.transpose(target + j * to + 16 * i, to, source + i * by + 16 * j, by)
@@ -117,65 +116,50 @@ def _copy(target: int, to: int, source: int, by: int, rows: int, columns: int, t
                 vectors.transpose(target + j * to + 16 * i, to, source + i * by + 16 * j, by)
     for i in range(rows if whole_columns < columns or whole_rows < rows else 0):
         for j in range(whole_columns if i < whole_rows else 0, columns):
-            place = j * to + 16 * i if turn else i * to + 16 * j
-            vectors.pointer(target + place)[0] = vectors.pointer(source + i * by)[j]
+            vectors.pointer(target + j * to)[i] = vectors.pointer(source + i * by)[j]
 
 
 @_kernel
-def _gather(tile: int, pitch: int, address: int, shape: tuple, count: int) -> None:
+def _next_tile(shape: tuple, tile: int, width: int, transforms: int) -> tuple[int, int, int, int]:
+    """For `_fetch`: the next tile as rows (start, distance, size), and how many to take at once."""
     _, length, inner = shape
-    if inner == 1:
-        _copy(tile, pitch, address, 16 * length, count, length, False)
-    else:
-        _copy(tile, pitch, address, 16 * inner, length, count, True)
+    start, pace = _locate(shape, tile + 1, width)[0], -(-length // (width * transforms))
+    return start, 16 * (width if inner == 1 else inner), 16 * width, pace
 
 
 @_kernel
-def _scatter(tile: int, pitch: int, address: int, shape: tuple, count: int) -> None:
-    _, length, inner = shape
-    _copy(address, 16 * (length if inner == 1 else inner), tile, pitch, count, length, inner > 1)
+def _fetch(arrays: Array, ahead: tuple, row: int, rows: int) -> int:
+    """Prefetch a little of each array before a transform: a processor drops a longer burst."""
+    start, distance, size, pace = ahead
+    for place in range(row, min(row + pace, rows)):
+        for number in range(arrays.size):
+            for offset in range(0, size, 64):
+                vectors.prefetch(arrays[number] + start + place * distance + offset)
+    return row + pace
 
 
 @_kernel
-def _fetch(address: int, shape: tuple, width: int, top: int, height: int) -> None:
-    """Prefetch one block's share of a tile, so that memory works while we compute."""
-    _, length, inner = shape
-    if inner == 1:
-        for offset in range(16 * length * top, 16 * length * (top + height), 64):
-            vectors.prefetch(address + offset)
-    else:
-        for j in range(length * top // width, length * (top + height) // width):
-            for offset in range(0, 16 * width, 64):
-                vectors.prefetch(address + 16 * inner * j + offset)
+def _multiply(target: int, source: int, factor: int, length: int, add: bool) -> None:
+    """target (+)= source × factor."""
+    for j in range(0, 16 * (length & -4), 64):
+        vectors.multiply(target + j, source + j, factor + j, add)
+    for j in range(length & -4, length):
+        product = vectors.pointer(source)[j] * vectors.pointer(factor)[j]
+        vectors.pointer(target)[j] = vectors.pointer(target)[j] + product if add else product
 
 
 @_kernel
-def _multiply(target: int, source: int, factor: int, step: int, block: tuple, add: bool) -> None:
-    """target (+)= source × factor on a block's lines. The factor moves on by `step` a line."""
-    lines, length, pitch = block
-    for line in range(lines):
-        t, s, f = target + line * pitch, source + line * pitch, factor + line * step
-        for j in range(0, 16 * (length & -4), 64):
-            vectors.multiply(t + j, s + j, f + j, add)
-        for j in range(length & -4, length):
-            product = vectors.pointer(s)[j] * vectors.pointer(f)[j]
-            vectors.pointer(t)[j] = vectors.pointer(t)[j] + product if add else product
-
-
-@_kernel
-def _weigh(target: int, source: int, table: Array, term: int, row: int, block: tuple) -> None:
-    """target = source × table[term], whose one row serves every line, or which starts at `row`."""
-    lines, length, pitch = block
-    step = 0 if table.shape[1] == 1 else 1
+def _weigh(target: int, source: int, table: Array, term: int, row: int) -> None:
+    """target = source × table[term, row], or its only row."""
+    _, rows, length = table.shape
+    row = row if rows > 1 else 0
     if table.itemsize == 16:
-        start = table.ctypes.data + 16 * length * (term * table.shape[1] + step * row)
-        _multiply(target, source, np.intp(start), 16 * length * step, block, False)
+        factor = np.intp(table.ctypes.data) + 16 * length * (term * rows + row)
+        _multiply(target, source, factor, length, False)
     else:
-        for line in range(lines):
-            t, s = vectors.pointer(target + line * pitch), vectors.pointer(source + line * pitch)
-            for j in range(length):
-                weight = table[term, step * (row + line), j].real
-                t[j] = complex(s[j].real * weight, s[j].imag * weight)
+        for j in range(length):
+            value, weight = vectors.pointer(source)[j], table[term, row, j].real
+            vectors.pointer(target)[j] = complex(value.real * weight, value.imag * weight)
 
 
 @_kernel
@@ -198,64 +182,72 @@ def sweep(
     takes their sum. If `weighted[t]`, g_t has the values even[t] on the grid and odd[t] half a
     cell further, in one row for all lines or (on the last axis) a row for each; if not, g_t = 1.
     factors[t] holds m_t, m_t times the shift back, and the shift by half a cell, all scaled.
-    `buffers` is the address of four blocks and a tile for each term, and their sizes.
+    `buffers` is the address of four lines and a tile for each term, and their sizes.
     """
-    forward, backward = plans
-    modes, pitch, height, width = buffers
-    size = pitch * height
-    total, a, b, tiles = modes + size, modes + 2 * size, modes + 3 * size, modes + 4 * size
-    length, last = shape[1], len(factors) - 1
+    (forward, backward), (modes, pitch, width), (_, length, inner) = plans, buffers, shape
+    total, a, b, tiles = modes + pitch, modes + 2 * pitch, modes + 3 * pitch, modes + 4 * pitch
+    last, size = len(factors) - 1, 16 * length
+    transforms = sources.size + targets.size + 3 * weighted.sum()
+    streams = sources if sources.size > targets.size else targets
+    if even.shape[1] > 1 and even.itemsize == 16:
+        streams = np.array([sources[0], np.intp(even.ctypes.data), np.intp(odd.ctypes.data)])
+    elif streams[0] != sources[0]:
+        streams = np.array([sources[0], targets[0]])
     for tile in range(*_share(shape, width, part, parts)):
         offset, count = _locate(shape, tile, width)
-        ahead, _ = _locate(shape, tile + 1, width)
-        for s in range(sources.size):
-            _gather(tiles + s * width * pitch, pitch, sources[s] + offset, shape, count)
-        for top in range(0, count, height):
-            block, row = (min(height, count - top), length, pitch), tile * width + top
-            for s in range(max(sources.size, targets.size)):
-                _fetch(
-                    (sources if s < sources.size else targets)[s] + ahead, shape, width, top, height
-                )
-            # Backwards, so that a shared source's tile is overwritten last.
-            for t in range(last, -1, -1):
-                lines = tiles + (min(t, sources.size - 1) * width + top) * pitch
-                factor = np.intp(factors.ctypes.data) + 48 * length * t
+        ahead, row = _next_tile(shape, tile, width, transforms), 0
+        for s in range(sources.size if inner > 1 else 0):
+            _transpose(tiles + s * width * pitch, pitch, sources[s] + offset, 16 * inner, length, count)
+        for i in range(count):
+            for t in range(last, -1, -1):  # backwards, so that a shared source is overwritten last
+                s = min(t, sources.size - 1)
+                line = tiles + (s * width + i) * pitch if inner > 1 else sources[s] + offset + i * size
+                factor = np.intp(factors.ctypes.data) + 3 * size * t
                 summing = targets.size == 1 and t < last
                 if t == last or sources.size > 1:
-                    execute(forward, lines, modes)
+                    row = _fetch(streams, ahead, row, length)
+                    execute(forward, line, modes)
                 if weighted[t]:
-                    _multiply(a, modes, factor + 32 * length, 0, block, False)
+                    _multiply(a, modes, factor + 2 * size, length, False)
+                    row = _fetch(streams, ahead, row, length)
                     execute(backward, a, b)
-                    _weigh(a, b, odd, t, row, block)
+                    _weigh(a, b, odd, t, tile * width + i)
+                    row = _fetch(streams, ahead, row, length)
                     execute(forward, a, b)
-                    _multiply(total, b, factor + 16 * length, 0, block, summing)
-                    _weigh(a, lines, even, t, row, block)
+                    _multiply(total, b, factor + size, length, summing)
+                    _weigh(a, line, even, t, tile * width + i)
+                    row = _fetch(streams, ahead, row, length)
                     execute(forward, a, b)
-                    _multiply(total, b, factor, 0, block, True)
+                    _multiply(total, b, factor, length, True)
                 else:
-                    _multiply(total, modes, factor, 0, block, summing)
+                    _multiply(total, modes, factor, length, summing)
                 if t < targets.size:
-                    execute(backward, total, tiles + (t * width + top) * pitch)
-        for t in range(targets.size):
-            _scatter(tiles + t * width * pitch, pitch, targets[t] + offset, shape, count)
+                    line = tiles + (t * width + i) * pitch if inner > 1 else targets[t] + offset + i * size
+                    row = _fetch(streams, ahead, row, length)
+                    execute(backward, total, line)
+        for t in range(targets.size if inner > 1 else 0):
+            _transpose(targets[t] + offset, 16 * inner, tiles + t * width * pitch, pitch, count, length)
 
 
 @_kernel
 def transform(
-    plan: int, buffers: tuple, address: int, shape: tuple, scale: Array, part: int, parts: int
+    plan: int, buffers: tuple, array: Array, shape: tuple, scale: Array, part: int, parts: int
 ) -> None:
-    """One transform along the axis, in place, and then a factor for each place on the line."""
-    modes, pitch, height, width = buffers
-    tiles = modes + 4 * pitch * height
+    """One transform along the axis, in place at the address array[0], and then a factor."""
+    (modes, pitch, width), (_, length, inner) = buffers, shape
+    tiles = modes + 4 * pitch
     for tile in range(*_share(shape, width, part, parts)):
         offset, count = _locate(shape, tile, width)
-        _gather(tiles, pitch, address + offset, shape, count)
-        for top in range(0, count, height):
-            _fetch(address + _locate(shape, tile + 1, width)[0], shape, width, top, height)
-            execute(plan, tiles + top * pitch, modes)
-            block = (min(height, count - top), shape[1], pitch)
-            _multiply(tiles + top * pitch, modes, np.intp(scale.ctypes.data), 0, block, False)
-        _scatter(tiles, pitch, address + offset, shape, count)
+        start, ahead, row = array[0] + offset, _next_tile(shape, tile, width, 1), 0
+        if inner > 1:
+            _transpose(tiles, pitch, start, 16 * inner, length, count)
+        for i in range(count):
+            line = tiles + i * pitch if inner > 1 else start + 16 * length * i
+            row = _fetch(array, ahead, row, length)
+            execute(plan, line, modes)
+            _multiply(line, modes, np.intp(scale.ctypes.data), length, False)
+        if inner > 1:
+            _transpose(start, 16 * inner, tiles, pitch, count, length)
 
 
 @_kernel
@@ -277,23 +269,23 @@ def step_line(
     forward, backward = plans
     modes, pitch = buffers[0], buffers[1]
     total, a, b = modes + pitch, modes + 2 * pitch, modes + 3 * pitch
-    line, block = np.intp(values.ctypes.data), (1, values.size, pitch)
+    line, length = np.intp(values.ctypes.data), values.size
     factor, row = np.intp(factors.ctypes.data), 16 * values.size
     change = numba.carray(vectors.pointer(a), values.size)
     for _ in range(count):
         if cubic or potential.size:
             rotate(values, cubic, potential, time)
         execute(forward, line, modes)
-        _multiply(total, modes, factor, 0, block, False)
+        _multiply(total, modes, factor, length, False)
         if len(factors) > 1:
-            _multiply(a, modes, factor + 3 * row, 0, block, False)
+            _multiply(a, modes, factor + 3 * row, length, False)
             execute(backward, a, modes)
-            _multiply(a, modes, factor + 5 * row, 0, block, False)
+            _multiply(a, modes, factor + 5 * row, length, False)
             execute(forward, a, b)
-            _multiply(total, b, factor + 2 * row, 0, block, True)
-            _multiply(a, line, factor + 4 * row, 0, block, False)
+            _multiply(total, b, factor + 2 * row, length, True)
+            _multiply(a, line, factor + 4 * row, length, False)
             execute(forward, a, b)
-            _multiply(total, b, factor + row, 0, block, True)
+            _multiply(total, b, factor + row, length, True)
         execute(backward, total, a)
         for j in range(values.size):
             values[j] += change[j]
@@ -334,14 +326,14 @@ def marginals(values: Array, sums: Array) -> tuple[float, float]:
 
 _real, _reals = types.float64, types.float64[::1]
 _int, _line, _cube = types.intp, types.complex128[::1], types.complex128[:, :, ::1]
-_plans, _shape, _buffers = (types.UniTuple(_int, n) for n in (2, 3, 4))
+_plans, _shape, _buffers = (types.UniTuple(_int, n) for n in (2, 3, 3))
 _head = (_plans, _buffers, _int[::1], _int[::1], _shape, _cube, types.boolean[::1])
-SIGNATURES = {
+SIGNATURES: dict[Any, list] = {
     rotate: [(_line, _real, _reals, _real)],
     step_line: [(_plans, _buffers, _line, types.complex128[:, ::1], _real, _reals, _real, _int)],
     dot: [(_reals, _reals)],
     marginals: [(_cube, types.float64[:, ::1])],
     checksum: [(types.uint64[:, ::1], types.uint64[::1])],
     sweep: [(*_head, table, table, _int, _int) for table in (_cube, types.float64[:, :, ::1])],
-    transform: [(_int, _buffers, _int, _shape, _line, _int, _int)],
+    transform: [(_int, _buffers, _int[::1], _shape, _line, _int, _int)],
 }

@@ -97,7 +97,7 @@ class Flow:
 
     def _step_line(self, field: Field, cubic: float, potential: np.ndarray, count: int) -> None:
         sweeper, length = field.grid.sweeper, field.values.size
-        workspace = sweeper.plans(length), sweeper.buffers(length, 0, 0)
+        workspace = fftw.plans(length), sweeper.buffers(length, 0, 0)
         with sweeper.timing("sweeps"):
             phase = (cubic, potential, self.time_step)
             kernels.step_line(*workspace, field.values, self._line, *phase, count)

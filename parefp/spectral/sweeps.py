@@ -17,11 +17,6 @@ NO_POTENTIAL = np.empty(0)
 _WORTH_THREADS = 2**15  # points; below this, waking a thread costs more than it saves
 
 
-def block_height(length: int, dimension: int) -> int:
-    """How many lines one FFTW call transforms: few enough to stay in the first-level cache."""
-    return 1 if dimension == 1 else 2 ** max(0, min(3, int(math.log2(256 / length))))
-
-
 def half_cell(length: int) -> np.ndarray:
     """The factor on the modes that moves the grid up by half a cell."""
     return np.exp(1j * np.pi * modes(length) / length)
@@ -78,18 +73,11 @@ class Sweeper:
             for other in others:
                 other.result()
 
-    def plans(self, length: int) -> tuple[int, int]:
-        return fftw.plans(length, block_height(length, self.dimension))
-
     def buffers(self, length: int, terms: int, thread: int) -> tuple:
         if (length, terms, thread) not in self._buffers:
-            height, pitch = block_height(length, self.dimension), fftw.pitch(length)
-            width = (
-                1 if self.dimension == 1 else 32 if length <= 256 else 16 if length <= 512 else 8
-            )
-            memory = fftw.aligned((4 * height + terms * width, pitch))
-            layout = (memory.ctypes.data, 16 * pitch, height, width)
-            self._buffers[length, terms, thread] = memory, layout
+            width = 1 if self.dimension == 1 else 32 if length <= 256 else 16 if length <= 512 else 8
+            memory = fftw.aligned((4 + terms * width, fftw.pitch(length)))
+            self._buffers[length, terms, thread] = memory, (memory.ctypes.data, memory.strides[0], width)
         return self._buffers[length, terms, thread][1]
 
     def prepare(
@@ -99,7 +87,7 @@ class Sweeper:
         lines, length = _lines(shape, axis), shape[axis]
         if terms.factors.shape[2] != length:
             raise ValueError("the terms belong to another axis")
-        plans, buffers = self.plans(length), self.buffers(length, len(terms.weighted), thread)
+        plans, buffers = fftw.plans(length), self.buffers(length, len(terms.weighted), thread)
 
         def sweep(
             sources: np.ndarray,
@@ -136,9 +124,9 @@ class Sweeper:
 
     def transform(self, values: np.ndarray, axis: int, forward: bool) -> None:
         """In place. Forward gives Fourier coefficients, so it divides by the length."""
-        length, (address,) = values.shape[axis], addresses([values], values.shape)
+        length, address = values.shape[axis], addresses([values], values.shape)
         scale = np.full(length, 1 / length if forward else 1, complex)
-        plan, lines = self.plans(length)[not forward], _lines(values.shape, axis)
+        plan, lines = fftw.plans(length)[not forward], _lines(values.shape, axis)
 
         def work(part: int, parts: int) -> None:
             kernels.transform(
@@ -164,7 +152,7 @@ class Sweeper:
         """What these transforms would take alone and in cache: the floor."""
         return (
             sum(
-                points * fftw.seconds_per_point(length, block_height(length, self.dimension))
+                points * fftw.seconds_per_point(length)
                 for length, points in transformed.items()
             )
             / self.threads

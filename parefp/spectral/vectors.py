@@ -62,14 +62,6 @@ def multiply(_: Any, target: Any, source: Any, factor: Any, add: Any) -> Any:
 
 
 @intrinsic
-def copy(_: Any, target: Any, source: Any) -> Any:
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        _store(builder, arguments[0], _load(builder, arguments[1]))
-
-    return types.void(types.intp, types.intp), emit
-
-
-@intrinsic
 def transpose(_: Any, target: Any, target_pitch: Any, source: Any, source_pitch: Any) -> Any:
     """Copy a 4 × 4 square, turning rows into columns."""
 

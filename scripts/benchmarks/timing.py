@@ -80,7 +80,7 @@ def line(points: int) -> dict[str, float]:
     """Seconds a 1D step, and its five transforms alone, called from compiled code."""
     count, (source, target) = 5000, fftw.aligned((2, fftw.pitch(points)))
     with Simulation(Case(**tables([points], WELL, {}))) as simulation:
-        transform = (fftw.plans(points, 1)[0], source.ctypes.data, target.ctypes.data)
+        transform = (fftw.plans(points)[0], source.ctypes.data, target.ctypes.data)
         actions = {
             "step": lambda: simulation._evolution._take(count),
             "transforms": lambda: fftw.repeat(*transform, 5 * count),
