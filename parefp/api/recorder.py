@@ -72,8 +72,12 @@ class Recorder:
         if self._snapshots.last_step < self.evolution.step:
             self._snapshots.write(self._header(), self.evolution.integrator.psi)
 
+    def _flush(self) -> None:
+        for table in self._tables.values():
+            table.flush()
+
     def _contents(self) -> tuple[Header, dict[str, Piece]]:
-        self.store.on_root(lambda: [table.flush() for table in self._tables.values()])
+        self.store.on_root(self._flush)
         return run_contents(self.evolution, self.store.case, self.observe_every)
 
     def finish(self, summary: dict[str, Any]) -> None:

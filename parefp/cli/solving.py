@@ -76,7 +76,8 @@ def start(case: Case, directory: Path, options: dict[str, Any]) -> Simulation:
             show()
         return options["stop"]()
 
-    simulation = Simulation(case, directory, **options | {"stop": stop})
+    changed: dict[str, Any] = options | {"stop": stop}
+    simulation = Simulation(case, directory, **changed)
     if options["comm"].rank == 0:
         progress = Progress(simulation.steps_done, simulation.steps)
         shown.append(lambda: progress.show(simulation.steps_done))

@@ -170,10 +170,13 @@ class Keeper:
         folder = store.path / names.CHECKPOINTS
         store.on_root(lambda: folder.mkdir(exist_ok=True))
         write_fields(step_file(folder, header.step), header, pieces, store.comm)
-        surplus = slice(-store.output.keep_checkpoints)
-        store.on_root(lambda: [old.unlink() for old in [*step_files(folder).values()][surplus]])
+        store.on_root(lambda: self._drop_old(folder))
         self._written = time.monotonic()
         return step_file(folder, header.step)
+
+    def _drop_old(self, folder: Path) -> None:
+        for old in [*step_files(folder).values()][: -self._store.output.keep_checkpoints]:
+            old.unlink()
 
     def attempt(self) -> None:
         """A checkpoint that cannot be written, as on a full disk, does not end the run."""

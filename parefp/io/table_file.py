@@ -46,7 +46,8 @@ def _rows(text: str) -> tuple[dict[int, list[str]], str]:
     lines = {
         place: line
         for place, line in enumerate(text.replace("−", "-").split("\n"), 1)
-        if line.strip(' \t,;|"') and (_LIKE_DATA.match(line) or line.lstrip()[0] not in "#%")
+        if re.search(r'[^\s,;|"]', line)
+        and (_LIKE_DATA.match(line) or line.lstrip()[0] not in "#%")
     }
     data = {place: line for place, line in lines.items() if _LIKE_DATA.match(line)}
     if not data:

@@ -66,6 +66,7 @@ class Landscape:
         self.blocks = [part for part in rest if isinstance(part, Block)]
         self.mosaics = [part for part in rest if isinstance(part, Mosaic)]
         self.solids = [part for part in rest if isinstance(part, Solids)]
+        self.tiled: list[Part] = [*self.blocks, *self.mosaics]
         self.sampled = [part for part in rest if isinstance(part, Sampled)]
 
     def _only_axis(self, part: Part) -> int | None:
@@ -92,7 +93,7 @@ class Landscape:
             ranges.append(self._scan(self.blocks, [r.nodes for r in self._cells(self.blocks)]))
         if self.sampled:
             count = 96 if len(self.axes) == 3 else 768
-            cells = [np.linspace(*bounds, count + 1) for bounds in self.domain.bounds]
+            cells = [np.linspace(a, b, count + 1) for a, b in self.domain.bounds]
             edges = [self._edges(axis, self.sampled, cells[axis]) for axis in self.axes]
             ranges.append(self._scan(self.sampled, [CellRule(e).nodes for e in edges]))
         return float(sum(min(r) for r in ranges)), float(sum(max(r) for r in ranges))
@@ -113,8 +114,7 @@ class Landscape:
                 line = self._profile(axis, identity)[0].total(self._modes(axis))
                 pieces.append(Separable(1, tuple(line if a == axis else None for a in self.axes)))
         if self.mosaics or len(self.blocks) > MOST_PRODUCTS:
-            tiled = [*self.blocks, *self.mosaics]
-            pieces.append(Contraction(self._cells(tiled), partial(total, tiled)))
+            pieces.append(Contraction(self._cells(self.tiled), partial(total, self.tiled)))
         else:
             for block in self.blocks:
                 rules = self._cells([block])
@@ -127,7 +127,7 @@ class Landscape:
     def exponential(self, time: float) -> list[Series]:
         """The series of the factors of exp(−i time V)."""
         excess = partial(excess_phase, time)
-        factors = [
+        factors: list[Series] = [
             [self._flat(1), *(ClosedForm(excess(s.height), s.indicator) for s in layer)]
             for layer in self._layers()
         ]
@@ -138,7 +138,7 @@ class Landscape:
         if len(self.axes) > 1:
             offset = 1 + excess(self.constant)
             factors[0] = [_scaled(piece, offset) for piece in factors[0]]
-        return factors  # type: ignore[return-value]
+        return factors
 
     def _aligned(self, excess: Function) -> Series:
         if len(self.axes) == 1:
@@ -146,10 +146,9 @@ class Landscape:
                 return [self._flat(1)]
             rule, _ = self._profile(0, lambda values: excess(values + self.constant))
             return [self._flat(1), Separable(1, (rule.total(self._modes(0)),))]
-        tiled = [*self.blocks, *self.mosaics]
         rules = []
         for axis in self.axes:
-            edges = self._edges(axis, tiled)
+            edges = self._edges(axis, self.tiled)
             smooth = self._profile(axis, excess, edges)[0] if self.profiles[axis] else None
             rules.append(CellRule(edges, smooth))
         everywhere = tuple(np.ones(rule.nodes.size, bool) for rule in rules)
@@ -162,7 +161,7 @@ class Landscape:
                 if all(mask.any() for mask in meet) and len(boxes) <= MOST_PRODUCTS:
                     boxes.append((weight * excess(block.height), meet))
         if self.mosaics or len(boxes) > MOST_PRODUCTS:
-            cells = Contraction(rules, lambda axes: excess(total(tiled, axes)))
+            cells = Contraction(rules, lambda axes: excess(total(self.tiled, axes)))
             return [self._box(1, everywhere, rules), cells]
         return [self._box(weight, masks, rules) for weight, masks in boxes]
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from parefp.errors import InputError
 from parefp.model.domain import Domain, along, nearest_image, spread
 
 Axes = Sequence[np.ndarray]
@@ -91,7 +92,8 @@ class Mosaic:
         return self.read(cells)
 
     def breaks(self, axis: int) -> np.ndarray:
-        return np.linspace(*self.domain.bounds[axis], self.shape[axis] + 1)
+        lower, upper = self.domain.bounds[axis]
+        return np.linspace(lower, upper, self.shape[axis] + 1)
 
 
 @dataclass(frozen=True)
@@ -207,4 +209,6 @@ def total(parts: Sequence[Part], axes: Axes) -> np.ndarray:
     result = np.zeros([x.size for x in axes])
     for part in parts:
         result += part.values(axes)
+    if not -1e100 < result.min() <= result.max() < 1e100:
+        raise InputError("potential: its values overflow; lower its exponent or amplitude")
     return result

@@ -90,6 +90,11 @@ class Descent:
                 angle = low + (high - low) * min(at_low / (at_low - at_high), 0.9)
         return angle
 
+    def _fix_phase(self) -> None:
+        """Make ∫φ positive, so that the result does not depend on the way to it."""
+        total = self.phi.values.sum()
+        self.phi.values *= np.exp(-1j * np.arctan2(*self.grid.total([total.imag, total.real])))
+
     def solve(self, tolerance: float, most: int, between: Callable[[], object] = bool) -> None:
         """Iterate until ‖Hφ − μφ‖ ≤ tolerance √mass, or until `between` returns true."""
         phi, target = self.phi, tolerance * math.sqrt(self.mass)
@@ -103,6 +108,7 @@ class Descent:
                 self._gradient(linear, gradient)
                 if self.residual <= target:
                     if age % _REFRESH == 0:
+                        self._fix_phase()
                         return
                     age = 0  # confirm it with a fresh Hφ
                     continue

@@ -70,8 +70,12 @@ class Health:
         drift = (now.row["mass"] + absorbed) / start["mass"] - 1
         cure = "shorten time.step or raise domain.points"
         if abs(drift) > MASS_DRIFT:
+            other = ', or use method.space = "projected"' * (
+                case.method.space == "efp" and drift < 0
+            )
             self.warn(
-                "mass", f"the mass has drifted by {drift:.1e} of itself at t = {time:.4g}; {cure}"
+                "mass",
+                f"the mass has drifted by {drift:.1e} of itself at t = {time:.4g}; {cure}{other}",
             )
         if not (case.drive or case.absorber or case.equation.modulation):
             # What the lost mass carried is the mass warning's business; it depends on V's zero.

@@ -56,7 +56,9 @@ def plans(length: int) -> tuple[int, int]:
     effort = fftw.FFTW_PATIENT if 64 < length <= 1024 else fftw.FFTW_MEASURE
     with _planner:
         forward, backward = (
-            _library.fftw_plan_dft_1d(length, lines[0].ctypes.data, lines[1].ctypes.data, sign, effort)
+            _library.fftw_plan_dft_1d(
+                length, lines[0].ctypes.data, lines[1].ctypes.data, sign, effort
+            )
             for sign in (-1, 1)
         )
     return forward, backward

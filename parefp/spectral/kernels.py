@@ -197,11 +197,15 @@ def sweep(
         offset, count = _locate(shape, tile, width)
         ahead, row = _next_tile(shape, tile, width, transforms), 0
         for s in range(sources.size if inner > 1 else 0):
-            _transpose(tiles + s * width * pitch, pitch, sources[s] + offset, 16 * inner, length, count)
+            _transpose(
+                tiles + s * width * pitch, pitch, sources[s] + offset, 16 * inner, length, count
+            )
         for i in range(count):
             for t in range(last, -1, -1):  # backwards, so that a shared source is overwritten last
                 s = min(t, sources.size - 1)
-                line = tiles + (s * width + i) * pitch if inner > 1 else sources[s] + offset + i * size
+                line = (
+                    tiles + (s * width + i) * pitch if inner > 1 else sources[s] + offset + i * size
+                )
                 factor = np.intp(factors.ctypes.data) + 3 * size * t
                 summing = targets.size == 1 and t < last
                 if t == last or sources.size > 1:
@@ -222,11 +226,17 @@ def sweep(
                 else:
                     _multiply(total, modes, factor, length, summing)
                 if t < targets.size:
-                    line = tiles + (t * width + i) * pitch if inner > 1 else targets[t] + offset + i * size
+                    line = (
+                        tiles + (t * width + i) * pitch
+                        if inner > 1
+                        else targets[t] + offset + i * size
+                    )
                     row = _fetch(streams, ahead, row, length)
                     execute(backward, total, line)
         for t in range(targets.size if inner > 1 else 0):
-            _transpose(targets[t] + offset, 16 * inner, tiles + t * width * pitch, pitch, count, length)
+            _transpose(
+                targets[t] + offset, 16 * inner, tiles + t * width * pitch, pitch, count, length
+            )
 
 
 @_kernel

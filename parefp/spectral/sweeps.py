@@ -75,9 +75,14 @@ class Sweeper:
 
     def buffers(self, length: int, terms: int, thread: int) -> tuple:
         if (length, terms, thread) not in self._buffers:
-            width = 1 if self.dimension == 1 else 32 if length <= 256 else 16 if length <= 512 else 8
+            width = (
+                1 if self.dimension == 1 else 32 if length <= 256 else 16 if length <= 512 else 8
+            )
             memory = fftw.aligned((4 + terms * width, fftw.pitch(length)))
-            self._buffers[length, terms, thread] = memory, (memory.ctypes.data, memory.strides[0], width)
+            self._buffers[length, terms, thread] = (
+                memory,
+                (memory.ctypes.data, memory.strides[0], width),
+            )
         return self._buffers[length, terms, thread][1]
 
     def prepare(
@@ -151,10 +156,7 @@ class Sweeper:
     def transform_seconds(self, transformed: Counter[int]) -> float:
         """What these transforms would take alone and in cache: the floor."""
         return (
-            sum(
-                points * fftw.seconds_per_point(length)
-                for length, points in transformed.items()
-            )
+            sum(points * fftw.seconds_per_point(length) for length, points in transformed.items())
             / self.threads
         )
 

@@ -15,14 +15,21 @@ def _python(ranks: int) -> list[str]:
 
 
 def timing(name: str, ranks: int, **arguments: Any) -> Any:
-    command = [*_python(ranks), str(Path(__file__).with_name("timing.py")), name, json.dumps(arguments)]
+    command = [
+        *_python(ranks),
+        str(Path(__file__).with_name("timing.py")),
+        name,
+        json.dumps(arguments),
+    ]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         return "{" + ", ".join(f"{name} = {_toml(item)}" for name, item in value.items()) + "}"
-    return "[" + ", ".join(map(_toml, value)) + "]" if isinstance(value, list) else json.dumps(value)
+    return (
+        "[" + ", ".join(map(_toml, value)) + "]" if isinstance(value, list) else json.dumps(value)
+    )
 
 
 def settings(tables: dict[str, Any]) -> list[str]:
@@ -37,7 +44,10 @@ def command(arguments: list[str], ranks: int = 1) -> dict[str, Any]:
             [*_python(ranks), "-m", "parefp", *arguments], cwd=folder, stdout=log, stderr=log
         )
         _, process.returncode, usage = os.wait4(process.pid, 0)
-        result: dict[str, Any] = {"seconds": time.perf_counter() - start, "peak": 1024 * usage.ru_maxrss}
+        result: dict[str, Any] = {
+            "seconds": time.perf_counter() - start,
+            "peak": 1024 * usage.ru_maxrss,
+        }
         result["output"] = Path(folder, "log").read_text()
         if process.returncode:
             sys.exit(result["output"])

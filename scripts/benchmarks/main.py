@@ -22,16 +22,22 @@ def speed() -> None:
     passes = {}
     for points, ranks, grid, threads in layouts:
         rounds = 3 if points[0] == 256 else 9
-        found = timing("paths", ranks, points=points, names=FAST, grid=grid, threads=threads, rounds=rounds)
+        found = timing(
+            "paths", ranks, points=points, names=FAST, grid=grid, threads=threads, rounds=rounds
+        )
         plain = found.pop("B")["seconds"]
-        ratios = [f"{r['seconds'] / plain:.2f} ({r['seconds'] / r['floor']:.1f})" for r in found.values()]
+        ratios = [
+            f"{r['seconds'] / plain:.2f} ({r['seconds'] / r['floor']:.1f})" for r in found.values()
+        ]
         label = f"{ranks}" + f", as {grid}" * bool(grid) + f", {threads} threads" * (threads > 1)
         row(f"{points[0]}{'²³'[len(points) - 2]}", label, f"{1e3 * plain:.0f}", *ratios)
         passes[len(points)] = [f"{r['passes']:.0f}" for r in found.values()]
     for dimension, counts in passes.items():
         row(f"Passes in {dimension}D", "", "", *counts)
     found = timing("paths", 1, points=[128] * 3, names=["extended"], grid=None, threads=1, rounds=1)
-    print(f"\nThe extended path at 128³ on 1 rank: {found['extended']['seconds'] / found['B']['seconds']:.0f} B.")
+    print(
+        f"\nThe extended path at 128³ on 1 rank: {found['extended']['seconds'] / found['B']['seconds']:.0f} B."
+    )
 
 
 def _short_run(points: int, potential: Any, method: dict) -> dict[str, Any]:
@@ -43,19 +49,32 @@ def _measured(case: dict[str, Any], ranks: int) -> dict[str, Any]:
     command(["run", *settings(case | {"potential": WELL, "method": {}})], ranks)
     result = command(["run", *settings(case)], ranks)
     idle = command(["run", *settings(_short_run(16, WELL, {}))], ranks)["peak"]
-    return result | {"grids": (result["peak"] - idle) * ranks / (16 * math.prod(case["domain"]["points"]))}
+    return result | {
+        "grids": (result["peak"] - idle) * ranks / (16 * math.prod(case["domain"]["points"]))
+    }
 
 
 def memory() -> None:
-    table("Peak memory", ["Path", "Grid", "Ranks", "Grids above idle", "MiB a rank", "`plan` / measured"])
+    table(
+        "Peak memory",
+        ["Path", "Grid", "Ranks", "Grids above idle", "MiB a rank", "`plan` / measured"],
+    )
     for name in PATHS:
         for points in (128, 256)[: 1 if name == "extended" else 2]:
             for ranks in (1, 2):
                 case = _short_run(points, *PATHS[name])
                 result = _measured(case, ranks)
-                words = command(["plan", *settings(case), f"--ranks={ranks}"])["output"].split("memory")[1].split()
+                words = (
+                    command(["plan", *settings(case), f"--ranks={ranks}"])["output"]
+                    .split("memory")[1]
+                    .split()
+                )
                 planned = float(words[0]) * {"MiB": 2**20, "GiB": 2**30}[words[1]]
-                cells = f"{result['grids']:.1f}", f"{result['peak'] / 2**20:.0f}", f"{planned / result['peak']:.2f}"
+                cells = (
+                    f"{result['grids']:.1f}",
+                    f"{result['peak'] / 2**20:.0f}",
+                    f"{planned / result['peak']:.2f}",
+                )
                 row(name, f"{points}³", ranks, *cells)
 
 
@@ -107,7 +126,12 @@ def checkpoint() -> None:
     for ranks in (1, 2):
         with tempfile.TemporaryDirectory(dir=".") as folder:
             found = timing("checkpoint", ranks, points=[256] * 3, folder=folder)
-        row(ranks, f"{found['raw']:.2f}", f"{found['checkpoint']:.2f}", f"{found['checkpoint'] / found['raw']:.2f}")
+        row(
+            ranks,
+            f"{found['raw']:.2f}",
+            f"{found['checkpoint']:.2f}",
+            f"{found['checkpoint'] / found['raw']:.2f}",
+        )
 
 
 def peers() -> None:
@@ -119,7 +143,9 @@ def peers() -> None:
 if __name__ == "__main__":
     sections = {f.__name__: f for f in (speed, memory, setup, overheads, checkpoint, peers)}
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="SECTION", help=f"{', '.join(sections)}; default: all")
+    parser.add_argument(
+        "names", nargs="*", metavar="SECTION", help=f"{', '.join(sections)}; default: all"
+    )
     names = parser.parse_args().names or list(sections)
     if unknown := set(names) - set(sections):
         parser.error(f"there is no section {unknown.pop()!r}")

@@ -39,8 +39,12 @@ def race(actions: dict[str, Action], rounds: int) -> dict[str, float]:
 def plain_split_steps(points: list[int], count: int) -> Action:
     """B: what one writes first with mpi4py-fft and NumPy."""
     fft, step = PFFT(WORLD, points, dtype=complex), 1e-3
-    x = spread([np.linspace(-8, 8, n, endpoint=False)[s] for n, s in zip(points, fft.local_slice(False))])
-    k = spread([2 * np.pi * np.fft.fftfreq(n, 16 / n)[s] for n, s in zip(points, fft.local_slice(True))])
+    x = spread(
+        [np.linspace(-8, 8, n, endpoint=False)[s] for n, s in zip(points, fft.local_slice(False))]
+    )
+    k = spread(
+        [2 * np.pi * np.fft.fftfreq(n, 16 / n)[s] for n, s in zip(points, fft.local_slice(True))]
+    )
     potential = 10.0 * (sum((axis < WALLS[0]) | (axis > WALLS[1]) for axis in x) > 0)
     kinetic = np.exp(-1j * step * sum(axis**2 for axis in k))
     values = np.asarray(newDistArray(fft, False))
@@ -57,7 +61,9 @@ def plain_split_steps(points: list[int], count: int) -> Action:
     return steps
 
 
-def paths(points: list[int], names: list[str], grid: Any, threads: int, rounds: int) -> dict[str, Any]:
+def paths(
+    points: list[int], names: list[str], grid: Any, threads: int, rounds: int
+) -> dict[str, Any]:
     """Seconds a step for B and for each path, and each path's floor and passes."""
     count = max(2, 2**22 // int(np.prod(points)))
     with ExitStack() as stack:
@@ -68,11 +74,16 @@ def paths(points: list[int], names: list[str], grid: Any, threads: int, rounds: 
             evolution = stack.enter_context(Simulation(case, threads=threads))._evolution
             evolution.integrator.advance(0, 1)  # Strang's opening half step
             actions[name], evolutions[name] = (lambda e=evolution: e._take(count)), evolution
-        result: dict[str, Any] = {name: {"seconds": s / count} for name, s in race(actions, rounds).items()}
+        result: dict[str, Any] = {
+            name: {"seconds": s / count} for name, s in race(actions, rounds).items()
+        }
         for name, evolution in evolutions.items():
             passes = evolution.transformed.total() / evolution.integrator.psi.values.size
             floor = evolution.grid.sweeper.transform_seconds(evolution.transformed)
-            result[name] |= {"floor": floor / evolution.steps_taken, "passes": passes / evolution.steps_taken}
+            result[name] |= {
+                "floor": floor / evolution.steps_taken,
+                "passes": passes / evolution.steps_taken,
+            }
     return result
 
 
@@ -91,12 +102,17 @@ def line(points: int) -> dict[str, float]:
 def observables(points: list[int], name: str) -> float:
     """The time in observers and checks over that in stepping, with the default output."""
     case = Case(**tables(points, *PATHS[name]) | {"time": {"end": 0.1, "step": 1e-3}})
-    with tempfile.TemporaryDirectory() as folder, Simulation(case, WORLD.bcast(folder)) as simulation:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Simulation(case, WORLD.bcast(folder)) as simulation,
+    ):
         simulation.run()
         seconds = simulation._evolution.seconds
         # Restarting after an output costs half a kinetic step, which counts as stepping.
         restart = simulation._evolution.integrator._into
-        restarts = 2 * race({"": lambda: restart.apply(simulation._evolution.integrator.psi)}, 3)[""]
+        restarts = (
+            2 * race({"": lambda: restart.apply(simulation._evolution.integrator.psi)}, 3)[""]
+        )
         return (seconds["output"] + restarts) / (seconds["stepping"] - restarts)
 
 

@@ -27,6 +27,18 @@ def _phase(values: np.ndarray) -> np.ndarray:
     return np.where(density > _FAINT * density.max(), np.angle(values), np.nan)
 
 
+def _contours(axes: Any, points: list[np.ndarray], heights: np.ndarray, colour: str) -> None:
+    """Walls if there are any, and else three levels. Many lines are drawn faintly."""
+    levels = np.linspace(heights.min(), heights.max(), 5)[1:-1]
+    if (walls := np.abs(np.diff(heights)) > np.ptp(heights) / 10).any():
+        levels = np.median(((heights[:, 1:] + heights[:, :-1]) / 2)[walls], keepdims=True)
+    crossings = sum(np.diff(heights > level).sum() for level in levels) / len(heights)
+    alpha = float(np.clip(4 / max(crossings, 1), 0.12, 0.8))
+    axes.contour(
+        *points, heights.T, levels, colors=colour, linewidths=0.6, linestyles="solid", alpha=alpha
+    )
+
+
 def _show(
     axes: Any,
     result: Result,
@@ -46,7 +58,7 @@ def _show(
         if np.ptp(heights):
             behind = axes.twinx()
             behind.fill_between(
-                points[0], heights, heights.min(), color="grey", alpha=0.25, linewidth=0
+                points[0], heights, heights.min(), color="grey", alpha=0.25, linewidth=0.8
             )
             behind.set_ylabel("V (shaded)")
         return axes.plot(places[0], values, "." if name == "phase" else "-", markersize=2)[0]
@@ -64,11 +76,7 @@ def _show(
     axes.figure.colorbar(image, ax=axes, label=name, shrink=0.85)
     axes.set_ylabel(unit.label(AXES[plane[1]]))
     if np.ptp(heights):
-        levels = np.linspace(heights.min(), heights.max(), 5)[1:-1]
-        colour = "limegreen" if name == "phase" else "white"
-        axes.contour(
-            *points, heights.T, levels, colors=colour, linewidths=0.6, linestyles="solid", alpha=0.7
-        )
+        _contours(axes, points, heights, "limegreen" if name == "phase" else "white")
         axes.set(xlim=extent[:2], ylim=extent[2:])
     return image
 

@@ -90,7 +90,7 @@ def outline(result: Result, potential: Landscape, plane: Plane) -> tuple[Sequenc
     """Points along the plane's axes, finer than the grid so that walls are in place, and V there."""
     count = 4000 if len(plane) == 1 else 300
     axes = [
-        np.linspace(*potential.domain.bounds[a], 2 * count + 1)[1::2]
+        x[0] + (np.arange(count) + 0.5) * potential.domain.lengths[a] / count
         if a in plane
         else x[[x.size // 2]]
         for a, x in enumerate(result.coordinates)

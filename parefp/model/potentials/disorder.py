@@ -74,11 +74,22 @@ class RandomWaves:
     def expected_power(self) -> float:
         return float(sum((envelope**2).sum() for _, envelope in self._envelopes()))
 
+    def _on_a_line(self, x: np.ndarray) -> np.ndarray:
+        """With k = k₁ + k₀, a long line needs only two short lists of exponentials."""
+        amplitudes = np.concatenate([slab for _, slab in self.kept or self._draw()])
+        stride, bounds = math.isqrt(amplitudes.size) + 1, self.domain.bounds[0]
+        table = np.pad(amplitudes, (0, stride**2 - amplitudes.size)).reshape(stride, stride)
+        fine = np.arange(stride)
+        coarse = self.modes[0][0] + stride * fine
+        parts = np.array_split(x, 1 + x.size // 2048)
+        return np.concatenate(
+            [(waves(-coarse, p, bounds) * (table @ waves(-fine, p, bounds))).sum(0) for p in parts]
+        )
+
     def __call__(self, axes: Axes) -> np.ndarray:
-        bounds, batch = self.domain.bounds, max(1, 2**20 // self.modes[0].size)
-        if axes[0].size > batch:
-            starts = range(0, axes[0].size, batch)
-            return np.concatenate([self([axes[0][s : s + batch], *axes[1:]]) for s in starts])
+        if len(axes) == 1:
+            return self._on_a_line(axes[0])
+        bounds = self.domain.bounds
         field: Any = 0
         for modes, slab in self.kept or self._draw():
             field = field + np.tensordot(waves(-modes, axes[0], bounds[0]), slab, (0, 0))

@@ -1,0 +1,80 @@
+import gc
+import os
+import threading
+
+import numpy as np
+import pytest
+import support
+
+import parefp
+
+
+def test_the_public_names():
+    """Adding one is a promise to keep it."""
+
+    def public(thing):
+        return {name for name in dir(thing) if not name.startswith("_")}
+
+    assert public(parefp) == {
+        *("Case", "load_case", "Simulation", "ground_state", "Ground", "load_result", "Result"),
+        *("ParefpError", "InputError", "Stopped"),
+    }
+    assert public(parefp.Simulation) == {
+        *("time", "time_step", "steps", "steps_done", "psi", "block", "coordinates"),
+        *("step", "run", "add_observer", "observables", "summary", "save", "close"),
+    }
+
+
+@pytest.mark.mpi
+def test_stepping_with_observers_equals_running(comm):
+    state = support.random_field((12, 10))
+    case = parefp.Case(domain=support.domain(2), initial=state, time={"end": 0.1, "step": 0.01})
+    seen, original = [], state.copy()
+    with parefp.Simulation(case, comm=comm) as simulation:
+        simulation.add_observer(lambda s: seen.append((s.steps_done, s.psi)), every=4)
+        simulation.step(3)
+        simulation.psi[...] = 0
+        simulation.step(7)
+        support.assert_close(simulation.psi, support.solve(case)[simulation.block], 1e-13)
+        assert np.array_equal(seen[0][1], original[simulation.block])
+        assert [x.size for x in simulation.coordinates] == list(simulation.psi.shape)
+        with pytest.raises(parefp.InputError, match="0 steps are left"):
+            simulation.step()
+    assert [step for step, _ in seen] == [0, 4, 8]
+    assert np.array_equal(state, original)
+    with pytest.raises(parefp.InputError, match="closed"):
+        simulation.run()
+
+
+@pytest.mark.mpi
+def test_each_communicator_solves_its_own_case(comm):
+    half, case = comm.Split(comm.rank % 2), support.small(2, equation__beta=comm.rank % 2)
+    support.assert_close(support.solve(case, half), support.solve(case), 1e-12)
+    half.Free()
+
+
+@pytest.mark.mpi
+def test_thousands_of_simulations_exhaust_nothing(comm):
+    def held():
+        gc.collect()
+        handle = comm.Dup()  # its number is the lowest that is free
+        number = handle.py2f()
+        handle.Free()
+        with open("/proc/self/statm") as file:
+            pages = int(file.read().split()[1])
+        return (number, len(os.listdir("/proc/self/fd")), threading.active_count()), pages
+
+    case = parefp.Case(domain=support.domain(3, [6, 6, 6]), initial={}, time={"end": 0.01})
+    for count in range(3000 if comm.size == 2 else 120):
+        if count == 100:
+            before, pages = held()
+        with parefp.Simulation(case, comm=comm, threads=2) as simulation:
+            simulation.step()
+    assert held()[0] == before
+    assert held()[1] - pages < 2000
+
+
+def test_a_run_that_cannot_fit_is_refused_before_it_allocates(tmp_path):
+    with pytest.raises(parefp.InputError, match=r"domain\.points: the run needs .* TiB"):
+        support.solve(support.small(3, domain__points=8192), None, tmp_path / "run")
+    assert not list(tmp_path.iterdir())
