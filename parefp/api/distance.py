@@ -15,7 +15,6 @@ from parefp.solvers.hamiltonian import density
 from parefp.solvers.preparation import read_state
 from parefp.spectral.grid import Field, Grid
 from parefp.spectral.parallel import Comm, on_root
-from parefp.spectral.resample import resample
 
 
 def _norms(field: Field) -> tuple[float, float]:
@@ -32,11 +31,7 @@ def distance(first: Path, second: Path, comm: Comm) -> dict[str, float]:
     domain = Domain(bounds=other.bounds, points=tuple(map(max, one.points, other.points)))
     sources = [open_field(path, "psi", comm) for path in (first, second)]
     with Grid(domain, comm if domain.dimension > 1 else MPI.COMM_SELF) as grid:
-        # On one rank any grid fits, and transforms are far quicker than `read_state`'s matrices.
-        homes = [grid.resized(source.shape) if grid.comm.size == 1 else grid for source in sources]
-        a, b = (
-            resample(read_state(home, s), grid.points).move(0) for home, s in zip(homes, sources)
-        )
+        a, b = (read_state(grid, source) for source in sources)
         a.values -= b.values
         return dict(zip(("l2", "h1", "l2_size", "h1_size"), _norms(a) + _norms(b)))
 

@@ -106,8 +106,10 @@ class Job:
         if error > max(own, 1e-9):
             self.health.warn(
                 "quadrature",
-                f"the potential's quadrature errs by about {error:.0e} of ψ, more than the grid's own "
-                f"{own:.0e}; raise method.oversampling, declare its `breaks`, or use a built-in shape",
+                f"the potential's quadrature errs by about {error:.0e} of ψ, "
+                "more than the grid's own "
+                f"{own:.0e}; raise method.oversampling, declare its `breaks`, "
+                "or use a built-in shape",
             )
 
     def poll(self, keeper: Keeper | None, where: str) -> None:

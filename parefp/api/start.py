@@ -54,7 +54,8 @@ def resumed(job: Job, landscape: Landscape, grid: Grid, saved: Saved) -> tuple[E
     if not math.isclose(steps * time_step, end, rel_tol=1e-11):
         job.health.warn(
             "end",
-            f"the run keeps its step of {time_step:.6g}, and so ends at t = {steps * time_step:.8g}; "
+            f"the run keeps its step of {time_step:.6g}, "
+            f"and so ends at t = {steps * time_step:.8g}; "
             "to end exactly at time.end, make that a multiple of the step",
         )
     evolution = _evolution(

@@ -1,6 +1,5 @@
 """parefp info"""
 
-import importlib.util
 import os
 import platform
 import shutil
@@ -8,6 +7,7 @@ import subprocess
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 
 from parefp import __version__
@@ -69,7 +69,7 @@ def _extras() -> Finding:
     from parefp.io.extras import EXTRAS
 
     states = [
-        f"{extra} {'installed' if importlib.util.find_spec(module) else f'missing (pip install {package})'}"
+        f"{extra} " + ("installed" if find_spec(module) else f"missing (pip install {package})")
         for module, (package, extra) in EXTRAS.items()
     ]
     return ", ".join(states), ""
@@ -105,7 +105,8 @@ def _result(path: Path) -> None:
     result = load_result(path)
     case, summary = result.case, result.summary
     lines = {
-        "file": f"{result.path} ({read_header(result.path).kind}), with {', '.join(result.datasets)}",
+        "file": f"{result.path} ({read_header(result.path).kind})",
+        "datasets": ", ".join(result.datasets),
         "time": f"{result.time:.9g}, at step {result.step}",
         "grid": f"{case['domain']['points']} points on {case['domain']['bounds']}",
         "equation": f"κ = {case['equation']['kinetic']:g}, β = {case['equation']['beta']:g}",

@@ -42,7 +42,8 @@ def world() -> Comm:
         ) from None
     if MPI.COMM_WORLD.size == 1 < size():
         raise InputError(
-            f"the launcher started {size()} processes, but each is an MPI world of one rank; use the "
+            f"the launcher started {size()} processes, but each is an MPI world of one rank; "
+            "use the "
             "mpirun of the library that `parefp info` names, or srun --mpi=pmix"
         )
     return MPI.COMM_WORLD

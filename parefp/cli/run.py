@@ -22,7 +22,8 @@ def main(arguments: Namespace, world: Comm) -> None:
         if seconds := summary["seconds_per_step"]:
             inform(
                 comm,
-                f"speed      {1e3 * seconds:.3g} ms a step, after {summary['setup_seconds']:.3g} s of set-up",
+                f"speed      {1e3 * seconds:.3g} ms a step, "
+                f"after {summary['setup_seconds']:.3g} s of set-up",
             )
             for name, part in parts.items():
                 inform(

@@ -34,7 +34,7 @@ def solve(
     suffix: str,
     work: Callable[[Case, Path, dict[str, Any]], None],
 ) -> None:
-    """Call work(case, directory, the API's keyword arguments) on the ranks that the case can use."""
+    """Call work(case, directory, the API's options) on the ranks that the case can use."""
     wait(comm.Ibarrier())  # asleep, while slower ranks import
     case = on_root(comm, lambda: case_of(arguments))
     plot = getattr(arguments, "plot", False)
@@ -47,8 +47,8 @@ def solve(
         arguments.stop.request_file = directory / REQUEST
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else arguments.threads
     if arguments.threads > cores:
-        message = f"{arguments.threads} threads share {cores} core(s); lower --threads, or try mpirun --bind-to none"
-        inform(comm, message, logging.WARNING)
+        cure = "lower --threads, or try mpirun --bind-to none"
+        inform(comm, f"{arguments.threads} threads share {cores} core(s); {cure}", logging.WARNING)
     options = {
         name: getattr(arguments, name) for name in ("threads", "resume", "overwrite", "stop")
     }

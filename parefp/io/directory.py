@@ -90,7 +90,8 @@ class Lock:
             self._file.close()
             time.sleep(0.1)
         raise InputError(
-            f"another job is writing in {self._path.parent}; wait for it, or choose another directory"
+            f"another job is writing in {self._path.parent}; wait for it, "
+            "or choose another directory"
         )
 
     def close(self) -> None:

@@ -74,7 +74,8 @@ def _table(tables: Sequence[dict[str, np.ndarray]]) -> str:
             columns[name] = samples[0].astype(int if name == "step" else float)
         else:
             raise InputError(
-                "the runs were observed at different times; give them one time.step and output.observe_every"
+                "the runs were observed at different times; "
+                "give them one time.step and output.observe_every"
             )
     rows = zip(*(column.tolist() for column in columns.values()))
     return as_csv((dict(zip(columns, row)) for row in rows), list(columns)) if shared else ""

@@ -1,4 +1,4 @@
-"""A directory in use: resuming from it, and its checkpoints and result. All methods are collective."""
+"""A directory in use: resuming, checkpoints and the result. The methods are collective."""
 
 import logging
 import time

@@ -85,7 +85,8 @@ def _table(text: str, dimension: int) -> np.ndarray:
             raise InputError(f"has {what} in line {place}; every cell must be a real number")
     if dimension == 1 and separator == "," and len(rows) > 1 and max(map(len, rows.values())) == 2:
         raise InputError(
-            "has either two columns or decimal commas; a 1D case needs one column, with decimal points"
+            "has either two columns or decimal commas; a 1D case needs one column, "
+            "with decimal points"
         )
     for place, cells in rows.items():
         if len(cells) != len(head):

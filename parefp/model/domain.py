@@ -1,6 +1,6 @@
 """The periodic box and its grid."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,8 +24,7 @@ class Domain(Spec):
     points: PerAxis = key(even, per_axis=True)
 
     def _check(self) -> None:
-        given = [(rules, getattr(self, name)) for name, rules in rules_of(Domain).items()]
-        dimension = next((len(value) for rules, value in given if not rules.is_shared(value)), 1)
+        dimension = spelled_axes(vars(self), 1)
         if not 1 <= dimension <= 3:
             raise BadKey("bounds", f"the domain must have 1, 2 or 3 axes, not {dimension}")
         for name, value in self._fitted(dimension).items():
@@ -48,6 +47,12 @@ class Domain(Spec):
 
     def coordinates(self, axis: int) -> np.ndarray:
         return self.bounds[axis][0] + np.arange(self.points[axis]) * self.spacings[axis]
+
+
+def spelled_axes(table: Mapping[str, Any], otherwise: int) -> int:
+    """The dimension, if one of a [domain] table's keys has a value for each axis."""
+    given: list = [(rules, table.get(name)) for name, rules in rules_of(Domain).items()]
+    return next((len(value) for rules, value in given if not rules.is_shared(value)), otherwise)
 
 
 def modes(points: int) -> np.ndarray:

@@ -98,7 +98,8 @@ def parse(source: str, variables: Sequence[str]) -> Node:
         if "nested" in error.msg:
             raise _too_deep() from None
         raise InputError(
-            f"cannot read the formula {source[:60]!r}; check its brackets, and write products with *"
+            f"cannot read the formula {source[:60]!r}; check its brackets, "
+            "and write products with *"
         ) from None
     return _convert(tree, tuple(variables), 0)
 

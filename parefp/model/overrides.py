@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from parefp.errors import InputError
+from parefp.model.domain import spelled_axes
 from parefp.model.schema import BadKey, under
 
 DEEPEST = 12
@@ -36,8 +37,15 @@ def override(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
             raise InputError(f"{dotted[:60]!r} is not a key; write one like time.end")
         with under(".".join(names)):
             value = tidy(value)
-        result = _put(result, names, 0, value)
+        before, result = _axes(result), _put(result, names, 0, value)
+        if names[0] == "domain" and len(names) == 2 and before > 1 and not _axes(result):
+            # One value for all axes must not turn the case into a 1D one.
+            result = _put(result, names, 0, [value] * before)
     return result
+
+
+def _axes(data: dict[str, Any]) -> int:
+    return spelled_axes(data["domain"], 0) if isinstance(data.get("domain"), dict) else 0
 
 
 def _put(place: Any, names: list[str], level: int, value: Any) -> Any:

@@ -12,19 +12,13 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from parefp.errors import InputError
+from parefp.model.fourier_sums import Bounds, Linear, by_matrix, to_modes, waves
 
-Bounds = tuple[float, float]
 Function = Callable[[np.ndarray], np.ndarray]
 
 _gauss = cache(legendre.leggauss)
 _ORDER = 32
 _MOST_PANELS = 200_000
-
-
-def waves(modes: np.ndarray, x: np.ndarray, bounds: Bounds) -> np.ndarray:
-    """exp(−iμ_k (x − a)), with a row for each mode."""
-    turns = np.outer(modes, (x - bounds[0]) / (bounds[1] - bounds[0]))
-    return np.exp(-2j * np.pi * (turns - np.rint(turns)))
 
 
 @dataclass(frozen=True)
@@ -39,16 +33,13 @@ class Rule:
         """From values at a part of the nodes to their share of the coefficients."""
         return waves(modes, self.nodes[part], self.bounds) * self.weights[part]
 
+    def operator(self, modes: np.ndarray, part: slice = slice(None)) -> Linear:
+        """The matrix's action on an array's last axis."""
+        return to_modes(modes, self.nodes[part], self.bounds, self.weights[part])
+
     def total(self, modes: np.ndarray, part: slice = slice(None)) -> np.ndarray:
-        """The matrix's row sums. With k = k₁ + k₀ they are a product of two small matrices."""
-        nodes, weights, first = self.nodes[part], self.weights[part], int(modes.min())
-        stride = math.isqrt(int(modes.max()) - first) + 1
-        coarse, fine = first + stride * np.arange(stride), np.arange(stride)
-        sums = np.zeros((stride, stride), complex)
-        for start in range(0, nodes.size, 2048):
-            x, w = nodes[start : start + 2048], weights[start : start + 2048]
-            sums += (waves(coarse, x, self.bounds) * w) @ waves(fine, x, self.bounds).T
-        return sums.ravel()[modes - first]
+        """The matrix's row sums."""
+        return self.operator(modes, part)(np.ones(self.nodes[part].size))
 
 
 class CellRule:
@@ -68,6 +59,9 @@ class CellRule:
             for column, cell in enumerate(range(self.nodes.size)[part]):
                 matrix[:, column] += self.excess.total(modes, slice(first[cell], first[cell + 1]))
         return matrix
+
+    def operator(self, modes: np.ndarray) -> Linear:
+        return by_matrix(self.matrix(modes))
 
 
 def cut(bounds: Bounds, *breaks: np.ndarray) -> np.ndarray:
@@ -137,7 +131,8 @@ def adaptive_rule(function: Function, edges: np.ndarray, highest_mode: int) -> t
         if lost.any() or np.count_nonzero(~done) > _MOST_PANELS:
             place = left[lost if lost.any() else ~done][0]
             raise InputError(
-                f"potential: it is unbounded or oscillates too fast near the coordinate {place:.6g}; "
+                "potential: it is unbounded or oscillates too fast near the coordinate "
+                f"{place:.6g}; "
                 "the method needs a bounded potential, so cap it with min or max"
             )
         done |= finest

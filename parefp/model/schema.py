@@ -1,4 +1,4 @@
-"""One schema for Python objects and case files: frozen dataclasses whose fields check themselves."""
+"""One schema for Python objects and case files: frozen dataclasses that check their fields."""
 
 import dataclasses
 import difflib
@@ -168,7 +168,7 @@ def key(
     of: Any = None,
     many: bool = False,
 ) -> Any:
-    """Declare a key. `of` makes it a table: a class, or classes by `type`; `many`, a list of them."""
+    """Declare a key. `of` makes it a table: a class, or classes by `type`; `many`, a list."""
     rules = Rules(read, per_axis, unit, of, many)
     return dataclasses.field(default=default, metadata={"rules": rules})
 

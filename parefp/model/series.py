@@ -12,6 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from parefp.model.domain import spread
+from parefp.model.fourier_sums import Linear
 from parefp.model.parts import Axes
 
 
@@ -42,6 +43,8 @@ class AxisRule(Protocol):
 
     def matrix(self, modes: np.ndarray, part: slice = ...) -> np.ndarray: ...
 
+    def operator(self, modes: np.ndarray) -> Linear: ...
+
 
 @dataclass(frozen=True)
 class Contraction:
@@ -50,27 +53,22 @@ class Contraction:
     rules: Sequence[AxisRule]
     sample: Callable[[Axes], np.ndarray]
 
-    def planes(self, part: slice, matrices: Sequence[np.ndarray]) -> np.ndarray:
-        """A part of the first axis's nodes, with the other axes contracted by these matrices."""
+    def across(self, modes: Axes) -> Callable[[slice], np.ndarray]:
+        """From a part of the first axis's nodes to their planes, at the other axes' modes."""
         first, *others = (rule.nodes for rule in self.rules)
-        first = first[part]
-        result = np.empty((first.size, *(len(matrix) for matrix in matrices)), complex)
+        operators = [rule.operator(k) for rule, k in zip(self.rules[1:], modes[1:])]
         batch = max(1, 2**17 // int(np.prod([nodes.size for nodes in others])))
-        for start in range(0, first.size, batch):
-            values = self.sample([first[start : start + batch], *others])
-            if matrices:
-                lines, last = values.reshape(-1, values.shape[-1]), matrices[-1].T
-                if np.isrealobj(lines) and last.flags.c_contiguous:  # half the work
-                    lines = (lines @ last.view(float)).view(complex)
-                else:
-                    lines = lines @ last
-                values = lines.reshape(*values.shape[:-1], -1)
-            result[start : start + batch] = matrices[0] @ values if len(matrices) == 2 else values
-        return result
 
-    def matrices(self, modes: Axes) -> list[np.ndarray]:
-        """What `planes` needs to reach these modes."""
-        return [np.asfortranarray(r.matrix(k)) for r, k in zip(self.rules[1:], modes[1:])]
+        def planes(part: slice) -> np.ndarray:
+            result = np.empty((first[part].size, *(k.size for k in modes[1:])), complex)
+            for start in range(0, len(result), batch):
+                values = self.sample([first[part][start : start + batch], *others])
+                for operator in operators[::-1]:
+                    values = np.moveaxis(operator(values), -1, 1)
+                result[start : start + batch] = values
+            return result
+
+        return planes
 
 
 Series = list[Separable | ClosedForm | Contraction]

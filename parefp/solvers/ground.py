@@ -51,7 +51,8 @@ class Descent:
         if not math.isfinite(now.row["energy"]) or (attractive and now.high_share > COLLAPSED):
             raise ParefpError(
                 "the state collapsed to the scale of the grid: no ground state exists for this "
-                "attraction, or the grid is too coarse for it; weaken equation.beta, lower the mass, "
+                "attraction, or the grid is too coarse for it; weaken equation.beta, "
+                "lower the mass, "
                 "or raise domain.points"
             )
         own = (
@@ -61,7 +62,7 @@ class Descent:
         return 1 / (own + self.height / 4 + lowest + self.hamiltonian.kinetic)
 
     def _angle(self, linear: Field, way: Field, image: Field, slope: float) -> float:
-        """The first minimum of E(φ cos θ + way sin θ), from E' since E itself runs out of digits."""
+        """The first minimum of E(φ cos θ + way sin θ), from E' since E runs out of digits."""
         phi, grid = self.phi, self.grid
         mixed, difference = way.dot(linear), way.dot(image) - phi.dot(linear)
         own, other = density(phi.values), density(way.values)
@@ -114,8 +115,10 @@ class Descent:
                     continue
                 if self.iterations >= most or not math.isfinite(self.residual):
                     raise ParefpError(
-                        f"the ground state did not converge: the residual is {self.residual:.1e} after "
-                        f"{self.iterations} iterations; raise ground.max_iterations or ground.tolerance"
+                        "the ground state did not converge: "
+                        f"the residual is {self.residual:.1e} after "
+                        f"{self.iterations} iterations; "
+                        "raise ground.max_iterations or ground.tolerance"
                     )
                 if between():
                     return

@@ -41,7 +41,8 @@ class Health:
         if now.high_share > HIGH_MODES:
             self.warn(
                 "resolution",
-                f"{now.high_share:.1e} of the mass is in the highest third of the modes, so the grid "
+                f"{now.high_share:.1e} of the mass is in the highest third of the modes, "
+                "so the grid "
                 "may not resolve the state; raise domain.points",
             )
 
@@ -88,6 +89,7 @@ class Health:
             if abs(change) > ENERGY_DRIFT * scale:
                 self.warn(
                     "energy",
-                    f"the energy has drifted by {change / scale:.1e} of its kinetic and interaction "
+                    f"the energy has drifted by {change / scale:.1e} of its kinetic and "
+                    "interaction "
                     f"parts at t = {time:.4g}; {cure}",
                 )

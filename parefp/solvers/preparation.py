@@ -10,6 +10,7 @@ from mpi4py import MPI
 from parefp.errors import InputError
 from parefp.model.case import Case, Output
 from parefp.model.domain import spread
+from parefp.model.fourier_sums import Linear
 from parefp.model.initial import Equilibrium, StateArray, ThomasFermi
 from parefp.model.landscape import Landscape
 from parefp.model.quadrature import uniform_rule
@@ -58,6 +59,9 @@ def read_state(grid: Grid, source: Source) -> Field:
                 part = slice(start, min(start + rows, first.stop))
                 field.values[part] = source.read((part, *others))
         return field
+    if not grid.last:
+        return resample(read_state(grid.resized(source.shape), source), grid.points)
+    # A finer array need not fit in memory, nor a coarser one on the ranks: stream it by planes.
     rules = [_Interpolation(bounds, n) for bounds, n in zip(grid.domain.bounds, source.shape)]
 
     def sample(axes: list[np.ndarray]) -> np.ndarray:
@@ -73,9 +77,15 @@ class _Interpolation:
         self._rule = uniform_rule(bounds, points)
         self.nodes = self._rule.nodes
 
+    def _kept(self, modes: np.ndarray) -> np.ndarray:
+        return (2 * modes >= -self.nodes.size) & (2 * modes < self.nodes.size)
+
     def matrix(self, modes: np.ndarray, part: slice = slice(None)) -> np.ndarray:
-        kept = (2 * modes >= -self.nodes.size) & (2 * modes < self.nodes.size)
-        return self._rule.matrix(modes, part) * kept[:, None]
+        return self._rule.matrix(modes, part) * self._kept(modes)[:, None]
+
+    def operator(self, modes: np.ndarray) -> Linear:
+        apply = self._rule.operator(modes)
+        return lambda values: apply(values) * self._kept(modes)
 
 
 def thomas_fermi(grid: Grid, potential: np.ndarray, beta: float, mass: float) -> Field:

@@ -2,7 +2,7 @@
 
 Each is one zip file, named for the processor and the code, replaced atomically and checked by
 its CRC. One rank of a node reads or writes it and shares the bytes. numba's own cache is neither
-checked nor safe for many writers, so it only ever sees a private copy. Any failure costs time alone.
+checked nor safe for many writers, so it only ever sees a private copy. A failure costs only time.
 """
 
 import contextlib

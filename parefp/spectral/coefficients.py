@@ -42,7 +42,7 @@ def _contract(
 ) -> None:
     """Ranks take turns at the planes of nodes, and send each other their parts of the results."""
     comm, count = grid.comm, piece.rules[0].nodes.size
-    matrices = piece.matrices([band.ravel() for band in bands])
+    planes_of = piece.across([band.ravel() for band in bands])
     owners = [
         (slice(None), *itertools.chain.from_iterable((slice(None), part) for part in block[1:]))
         for block in comm.allgather(grid.blocks[0])
@@ -55,7 +55,7 @@ def _contract(
     for start in range(0, count, each * comm.size):
         edges = np.minimum(start + each * np.arange(comm.size + 1), count)
         with together(comm):
-            planes = piece.planes(slice(*edges[comm.rank : comm.rank + 2]), matrices)
+            planes = planes_of(slice(*edges[comm.rank : comm.rank + 2]))
         planes = planes.reshape(len(planes), *plane)
         if comm.size > 1:
             sizes = [planes[owner].size for owner in owners]

@@ -199,7 +199,7 @@ class Field:
         return float(self.grid.total(kernels.dot(mine, theirs))) * self.grid.cell_volume
 
     def marginals(self) -> tuple[list[np.ndarray], float, float]:
-        """|values|² summed over all axes but one, for each axis; Σ |values|⁴; the largest |values|²."""
+        """With ρ = |values|²: ρ summed over all axes but one, for each axis; Σ ρ²; and max ρ."""
         grid, missing = self.grid, 3 - len(self.grid.axes)
         local = np.zeros((3, max(self.values.shape)))
         cube = self.values.reshape((1,) * missing + self.values.shape)

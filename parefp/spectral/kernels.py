@@ -315,7 +315,7 @@ def dot(first: Array, second: Array) -> float:
 
 @_reduction
 def marginals(values: Array, sums: Array) -> tuple[float, float]:
-    """Add |values|² into sums[axis, index along it]; return Σ |values|⁴ and the largest |values|²."""
+    """Add ρ = |values|² into sums[axis, index along it]; return Σ ρ² and the largest ρ."""
     squares, peaks = 0.0, np.zeros(values.shape[2])
     for i in range(values.shape[0]):
         for j in range(values.shape[1]):

@@ -33,7 +33,7 @@ def _coefficients(grid: Grid, piece: Contraction, modes: list[np.ndarray]) -> np
     count, comm = piece.rules[0].nodes.size, grid.comm
     mine = slice(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
     with together(comm), grid.limit_blas():
-        planes = piece.planes(mine, piece.matrices(modes))
+        planes = piece.across(modes)(mine)
         local = np.tensordot(piece.rules[0].matrix(modes[0], mine), planes, 1)
     return grid.total(local.view(float)).view(complex)
 

@@ -24,7 +24,7 @@ def working_points(points: Sequence[int], method: Method) -> tuple[int, ...]:
 
 
 class Space:
-    """`potential` applies V. `work` is the grid of a split step, with V's `samples` if it has any."""
+    """`potential` applies V. `work` is the grid of a split step, with any `samples` of V."""
 
     def __init__(self, grid: Grid, landscape: Landscape, method: Method, kinetic: float) -> None:
         self.grid, self.method, self.kinetic = grid, method, kinetic
@@ -105,7 +105,7 @@ class Flow:
 
 
 def _line_factors(kinetic_excess: np.ndarray, excess: Sequence[Any]) -> np.ndarray:
-    """The rows that `kernels.step_line` takes; `excess` is the one term of W − 1, if there is one."""
+    """The rows that `kernels.step_line` takes; `excess` is the one term of W − 1, if any."""
     rows = fftw.aligned((6 if excess else 1, kinetic_excess.size))
     rows[0] = kinetic_excess / kinetic_excess.size
     if excess:

@@ -36,7 +36,8 @@ def speed() -> None:
         row(f"Passes in {dimension}D", "", "", *counts)
     found = timing("paths", 1, points=[128] * 3, names=["extended"], grid=None, threads=1, rounds=1)
     print(
-        f"\nThe extended path at 128³ on 1 rank: {found['extended']['seconds'] / found['B']['seconds']:.0f} B."
+        "\nThe extended path at 128³ on 1 rank: "
+        f"{found['extended']['seconds'] / found['B']['seconds']:.0f} B."
     )
 
 

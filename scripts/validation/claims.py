@@ -97,7 +97,8 @@ def report(errors: dict) -> str:
         lines.append(f"| {name} | {' | '.join(orders)} |")
     lines += [
         "",
-        "| Potential | Error of `projected` / eFP, tiny step | The same, automatic step | Mass that eFP loses, coarsest to finest |",
+        "| Potential | Error of `projected` / eFP, tiny step | The same, "
+        "automatic step | Mass that eFP loses, coarsest to finest |",
         "|---|---|---|---|",
     ]
     for name in BEYOND:

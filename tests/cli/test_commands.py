@@ -85,7 +85,7 @@ def test_help_version_and_plots_start_no_mpi(command):
     ("module", "words"), [("matplotlib", "run --plot"), ("pint", "run shaken-box")]
 )
 def test_a_missing_extra_is_named(command, module, words):
-    script = f"import sys; sys.modules['{module}'] = None; from parefp.cli.main import main; sys.exit(main())"
+    script = f"import sys; sys.modules['{module}'] = None; import parefp.__main__"
     assert f"pip install {module}" in command(words, status=2, program=["-c", script])
 
 

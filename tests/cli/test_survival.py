@@ -29,7 +29,8 @@ def ranks_of(process):
 
 
 def test_twenty_kills_lose_nothing(command, tmp_path):
-    words = "run --set domain.points=24 --set time.end=3 --set time.step=0.01 --set output.observe_every=1"
+    words = "run --set domain.points=24 --set time.end=3 --set time.step=0.01"
+    words += " --set output.observe_every=1"
     words += " --set output.checkpoint_every=2 --set output.snapshot_interval=0.07"
     command(f"{words} -o whole")
     generator, folder, torn = random.Random(1), tmp_path / "broken/checkpoints", 0

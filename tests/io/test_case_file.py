@@ -93,6 +93,17 @@ def test_settings(tmp_path):
             load(tmp_path, CLEAN, dict([parse_setting(word)]))
 
 
+def test_one_value_for_all_axes_keeps_the_dimension(tmp_path):
+    assert load(tmp_path, CLEAN, {"domain.bounds": [0, 1], "domain.points": 8}).domain.points == (
+        8,
+        8,
+    )
+    assert load(tmp_path, CLEAN, {"domain.points": 8, "domain.bounds": [0, 1]}).domain.points == (
+        8,
+        8,
+    )
+
+
 def test_paths_are_relative_to_the_case_file(tmp_path):
     case = load(tmp_path, CLEAN + '[initial]\ntype = "file"\npath = "data/psi.npy"')
     assert case.initial.path == str(tmp_path / "data/psi.npy")

@@ -24,7 +24,7 @@ def history(case, comm=None):
 @pytest.mark.parametrize("driven", [False, True])
 @pytest.mark.parametrize("name", INTEGRATORS)
 def test_order_against_an_ode_solver(name, driven):
-    """A smooth potential on a grid that resolves it, so that splitting's projections cost nothing."""
+    """A smooth potential on a grid that resolves it, so that the projections cost nothing."""
     case = parefp.Case(
         domain={"bounds": [-np.pi, np.pi], "points": 48},
         equation={"beta": 1} | ({"modulation": "1 + sin(4 * t)", "terms": TERMS} if driven else {}),

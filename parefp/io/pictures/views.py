@@ -87,7 +87,7 @@ def landscape(result: Result) -> Landscape | None:
 
 
 def outline(result: Result, potential: Landscape, plane: Plane) -> tuple[Sequence[Any], np.ndarray]:
-    """Points along the plane's axes, finer than the grid so that walls are in place, and V there."""
+    """Points along the plane's axes, fine enough to put walls in place, and V there."""
     count = 4000 if len(plane) == 1 else 300
     axes = [
         x[0] + (np.arange(count) + 0.5) * potential.domain.lengths[a] / count

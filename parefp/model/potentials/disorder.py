@@ -8,9 +8,9 @@ import numpy as np
 
 from parefp.model import random
 from parefp.model.domain import Domain, spread
+from parefp.model.fourier_sums import to_points, waves
 from parefp.model.parts import Axes, Mosaic, Part, Sampled
 from parefp.model.potentials.base import Potential
-from parefp.model.quadrature import waves
 from parefp.model.schema import BadKey, PerAxis, key, non_negative, number, positive, whole
 
 MOST_MODES = 2**31
@@ -74,27 +74,17 @@ class RandomWaves:
     def expected_power(self) -> float:
         return float(sum((envelope**2).sum() for _, envelope in self._envelopes()))
 
-    def _on_a_line(self, x: np.ndarray) -> np.ndarray:
-        """With k = k₁ + k₀, a long line needs only two short lists of exponentials."""
-        amplitudes = np.concatenate([slab for _, slab in self.kept or self._draw()])
-        stride, bounds = math.isqrt(amplitudes.size) + 1, self.domain.bounds[0]
-        table = np.pad(amplitudes, (0, stride**2 - amplitudes.size)).reshape(stride, stride)
-        fine = np.arange(stride)
-        coarse = self.modes[0][0] + stride * fine
-        parts = np.array_split(x, 1 + x.size // 2048)
-        return np.concatenate(
-            [(waves(-coarse, p, bounds) * (table @ waves(-fine, p, bounds))).sum(0) for p in parts]
-        )
-
     def __call__(self, axes: Axes) -> np.ndarray:
+        bounds, slabs = self.domain.bounds, self.kept or self._draw()
         if len(axes) == 1:
-            return self._on_a_line(axes[0])
-        bounds = self.domain.bounds
-        field: Any = 0
-        for modes, slab in self.kept or self._draw():
-            field = field + np.tensordot(waves(-modes, axes[0], bounds[0]), slab, (0, 0))
+            return to_points(
+                np.concatenate([slab for _, slab in slabs]), self.modes[0], axes[0], bounds[0]
+            )
+        field: Any = sum(
+            np.tensordot(waves(-k, axes[0], bounds[0]), slab, (0, 0)) for k, slab in slabs
+        )
         for axis in range(1, len(axes)):
-            field = np.tensordot(field, waves(-self.modes[axis], axes[axis], bounds[axis]), (1, 0))
+            field = to_points(np.moveaxis(field, 1, -1), self.modes[axis], axes[axis], bounds[axis])
         return field
 
 

@@ -1,0 +1,89 @@
+"""Fourier sums between modes and arbitrary points, along the last axis of an array.
+
+Short sums are matrix products. A long one's matrix would be as large as a 2D field, so each
+point moves to the nearest of a regular grid, and a Taylor series in the move makes up for that
+to round-off, at one FFT a term.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+Bounds: TypeAlias = tuple[float, float]
+Linear: TypeAlias = Callable[[np.ndarray], np.ndarray]
+
+LARGEST_MATRIX = 2**20
+_TERMS = 17  # a move turns a wave by at most π/4, and (π/4)¹⁷ / 17! < 1e-16
+
+
+def waves(modes: np.ndarray, x: np.ndarray, bounds: Bounds) -> np.ndarray:
+    """exp(−iμ_k (x − a)), with a row for each mode."""
+
+    def plain(numbers: np.ndarray) -> np.ndarray:
+        turns = np.outer(numbers, (x - bounds[0]) / (bounds[1] - bounds[0]))
+        return np.exp(-2j * np.pi * (turns - np.rint(turns)))
+
+    # A product is ten times cheaper than an exponential.
+    coarse, rows = np.unique(modes & -16, return_inverse=True)
+    return plain(coarse)[rows] * plain(np.arange(16))[modes & 15]
+
+
+def by_matrix(matrix: np.ndarray) -> Linear:
+    columns = np.ascontiguousarray(matrix.T, complex)
+
+    def apply(values: np.ndarray) -> np.ndarray:
+        lines = values.reshape(-1, values.shape[-1])
+        # Real values need half the work.
+        lines = (
+            (lines @ columns.view(float)).view(complex) if np.isrealobj(lines) else lines @ columns
+        )
+        return lines.reshape(*values.shape[:-1], -1)
+
+    return apply
+
+
+def _nearest(
+    modes: np.ndarray, x: np.ndarray, bounds: Bounds
+) -> tuple[int, np.ndarray, np.ndarray]:
+    """The regular grid's size, each point's place on it, and its move as a phase of mode 1."""
+    size = 4 << int(np.abs(modes).max() - 1).bit_length()
+    places = (x - bounds[0]) / (bounds[1] - bounds[0]) * size
+    return size, np.rint(places).astype(int), 2 * np.pi / size * (places - np.rint(places))
+
+
+def to_modes(modes: np.ndarray, x: np.ndarray, bounds: Bounds, weights: np.ndarray) -> Linear:
+    """v ↦ Σ_j weights_j v_j exp(−iμ_k (x_j − a)), for ascending points."""
+    if modes.size * x.size <= LARGEST_MATRIX:
+        return by_matrix(waves(modes, x, bounds) * weights)
+    size, places, moves = _nearest(modes, x, bounds)
+    occupied, starts = np.unique(places, return_index=True)
+
+    def apply(values: np.ndarray) -> np.ndarray:
+        moments, factor = values * weights, np.ones(modes.size, complex)
+        result, grid = (np.zeros((*values.shape[:-1], n), complex) for n in (modes.size, size + 1))
+        for power in range(1, _TERMS + 1):
+            grid[..., 0] = 0
+            grid[..., occupied] = np.add.reduceat(moments, starts, -1)
+            grid[..., 0] += grid[..., size]
+            result += factor * np.fft.fft(grid[..., :size])[..., modes]
+            moments, factor = moments * moves, factor * (-1j / power * modes)
+        return result
+
+    return apply
+
+
+def to_points(
+    amplitudes: np.ndarray, modes: np.ndarray, x: np.ndarray, bounds: Bounds
+) -> np.ndarray:
+    """Σ_k amplitudes_k exp(iμ_k (x_j − a))."""
+    if modes.size * x.size <= LARGEST_MATRIX:
+        return by_matrix(waves(-modes, x, bounds).T)(amplitudes)
+    size, places, moves = _nearest(modes, x, bounds)
+    result, grid = (np.zeros((*amplitudes.shape[:-1], n), complex) for n in (x.size, size))
+    grid[..., modes], factor = amplitudes, np.ones(x.size)
+    for power in range(1, _TERMS + 1):
+        result += factor * np.fft.ifft(grid, norm="forward")[..., places % size]
+        grid[..., modes] *= 1j * modes
+        factor = factor * moves / power
+    return result

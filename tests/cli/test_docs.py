@@ -1,0 +1,97 @@
+"""The manual's examples run, and its lists are complete."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import parefp
+from parefp.io.units import Units
+from parefp.model.case import OBSERVABLES
+from parefp.model.formula import FUNCTIONS
+from parefp.model.schema import rules_of
+
+ROOT = Path(__file__).parents[2]
+PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", PAGES[page].read_text(), re.DOTALL | re.MULTILINE
+    )
+
+
+def test_the_tutorial_and_then_the_python_examples(command, tmp_path):
+    (tmp_path / "disc.toml").write_text(*blocks("tutorial", "toml"))
+    for line in "".join(blocks("tutorial", "console")).splitlines():
+        words = shlex.split(line)
+        output = command(words[words.index("parefp") + 1 :], ranks=2 if "mpirun" in words else 1)
+        assert ("warning: the mass" in output) == ("--resume" in words), output
+    for page in PAGES:
+        if examples := blocks(page, "python"):
+            command(["\n".join(examples)], program=["-c"], ranks=2 if page == "api" else 1)
+
+
+def test_the_cases_in_the_manual(command):
+    tables = [tomllib.loads(block) for page in PAGES for block in blocks(page, "toml")]
+    assert len(tables) >= 5
+    script = f"""
+import parefp
+base = {{"domain": {{"bounds": [-5, 5], "points": [32, 32]}}, "initial": {{}}, "time": {{"end": 0.1}}}}
+for tables in {tables!r}:
+    with parefp.Simulation(parefp.load_case(base | tables)) as simulation:
+        simulation.step(2)
+"""
+    command([script], program=["-c"])
+
+
+def names(of):
+    """Each table's or type's keys, with those of the tables inside."""
+    for kind in set(of.values()) if isinstance(of, dict) else [of]:
+        yield kind.type, set(rules_of(kind))
+        for name, rules in rules_of(kind).items():
+            if rules.of and name != "potential":
+                yield from names(rules.of)
+
+
+@pytest.mark.parametrize("table", [*rules_of(parefp.Case), "units"])
+def test_the_case_reference_lists_every_key(table):
+    text = PAGES["case-reference"].read_text()
+    (section,) = re.findall(
+        rf"^## `\[+{table}\]+`\n(.*?)(?=^## |\Z)", text, re.DOTALL | re.MULTILINE
+    )
+    shared = section.partition("Every type also takes")[2]
+    for kind, keys in names(Units if table == "units" else rules_of(parefp.Case)[table].of):
+        place = (
+            re.search(rf"^\| `{kind}`.*", section, re.MULTILINE)[0] + shared if kind else section
+        )
+        assert keys <= set(re.findall(r"`(\w+)`", place))
+
+
+def test_other_lists_and_links():
+    for page, words in {
+        "case-reference": OBSERVABLES,
+        "potentials": FUNCTIONS,
+        "api": parefp.__all__,
+    }.items():
+        assert set(words) <= set(re.findall(r"`(\w+)", PAGES[page].read_text()))
+    for path in PAGES.values():
+        for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", path.read_text()):
+            assert (path.parent / target).exists()
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", (path.parent / target).read_text(), re.MULTILINE)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles
+                ]
+
+
+def test_imports_run_one_way():
+    layers = ["model", "spectral", "solvers", "io", "api", "cli"]
+    for level, layer in enumerate(layers):
+        source = "".join(path.read_text() for path in (ROOT / "parefp" / layer).rglob("*.py"))
+        assert not set(re.findall(r"(?:from|import) parefp\.(\w+)", source)) & set(
+            layers[level + 1 :]
+        )
+        assert level or not re.search("mpi4py|h5py|pathlib", source)
