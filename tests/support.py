@@ -40,7 +40,7 @@ def process_grids(ranks, dimension):
 
 def gathered(comm, values, block, shape):
     whole = np.zeros(shape, complex)
-    for part, place in comm.allgather((values, block)):
+    for part, place in comm.allgather((values, block))[::-1]:  # of 1D copies, rank 0's stays
         whole[place] = part
     return whole
 

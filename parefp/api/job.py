@@ -13,7 +13,7 @@ from mpi4py import MPI
 from mpi4py.run import set_abort_status
 
 from parefp.errors import InputError, Stopped
-from parefp.io.arrays import open_arrays
+from parefp.io.arrays import input_files, open_arrays
 from parefp.io.store import Keeper, Store
 from parefp.model.case import Case
 from parefp.model.landscape import Landscape
@@ -89,6 +89,10 @@ class Job:
         self.facts |= {"process_grid": list(plan.process_grid), "path": plan.path}
         for topic, text in describe(case, plan, self.threads).items():
             self.tell(topic, text)
+        for table in input_files(case):
+            self.tell(
+                "input", f"{' × '.join(map(str, table.values.shape))} values from {table.path}"
+            )
         return landscape
 
     def open_grid(self) -> Grid:

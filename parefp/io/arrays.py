@@ -126,8 +126,9 @@ def open_arrays(case: Case, comm: Comm) -> Case:
     return visit(case)
 
 
-def input_paths(spec: Any) -> Iterator[Path]:
+def input_files(spec: Any) -> Iterator[FromArray]:
+    """The tables that name a file."""
     if isinstance(spec, FromArray) and spec.path:
-        yield Path(spec.path)
+        yield spec
     for inner in spec if isinstance(spec, tuple) else dict(_tables(spec)).values():
-        yield from input_paths(inner)
+        yield from input_files(inner)

@@ -11,7 +11,7 @@ from parefp import __version__
 from parefp.errors import InputError
 from parefp.io import directory as names
 from parefp.io import physics
-from parefp.io.arrays import input_paths
+from parefp.io.arrays import input_files
 from parefp.io.directory import Lock, check_free, own_files, step_file, step_files
 from parefp.io.fields import Piece, open_field, write_fields
 from parefp.io.header import FORMAT_VERSION, Header, NewerFormat, read_header
@@ -51,7 +51,8 @@ class Store:
                 self.saved = self._newest_good()
             if not self.saved:
                 replace = overwrite or (resume and self.on_root(self._is_same_unsaved_run))
-                self.on_root(lambda: check_free(path, replace, input_paths(case)))
+                inputs = [Path(table.path) for table in input_files(case)]
+                self.on_root(lambda: check_free(path, replace, inputs))
         except BaseException:
             self.close()
             raise

@@ -4,6 +4,7 @@ import argparse
 import math
 import statistics
 import tempfile
+from functools import cache
 from typing import Any
 
 from launch import command, row, settings, table, timing
@@ -45,14 +46,18 @@ def _short_run(points: int, potential: Any, method: dict) -> dict[str, Any]:
     return tables([points] * 3, potential, method) | {"time": {"end": 2e-4, "step": 1e-4}}
 
 
+@cache
+def _idle(ranks: int) -> int:
+    """The peak bytes of a rank on a 16³ grid. The first run may have to fill the cache."""
+    return [command(["run", *settings(_short_run(n, WELL, {}))], ranks) for n in (128, 16, 16)][-1][
+        "peak"
+    ]
+
+
 def _measured(case: dict[str, Any], ranks: int) -> dict[str, Any]:
-    """A run with a warm cache, and its memory in grids above that of the same run on 16³."""
-    command(["run", *settings(case | {"potential": WELL, "method": {}})], ranks)
-    result = command(["run", *settings(case)], ranks)
-    idle = command(["run", *settings(_short_run(16, WELL, {}))], ranks)["peak"]
-    return result | {
-        "grids": (result["peak"] - idle) * ranks / (16 * math.prod(case["domain"]["points"]))
-    }
+    idle, result = _idle(ranks), command(["run", *settings(case)], ranks)
+    grids = (result["peak"] - idle) * ranks / (16 * math.prod(case["domain"]["points"]))
+    return result | {"grids": grids}
 
 
 def memory() -> None:

@@ -74,16 +74,19 @@ def paths(
             evolution = stack.enter_context(Simulation(case, threads=threads))._evolution
             evolution.integrator.advance(0, 1)  # Strang's opening half step
             actions[name], evolutions[name] = (lambda e=evolution: e._take(count)), evolution
+        # The floor's unit: this rank's share of one pass over the grid, with the data in cache.
+        source, target = fftw.aligned((2, fftw.pitch(points[0])))
+        size = int(np.prod(points)) // (WORLD.size * threads)
+        unit = (fftw.plans(points[0])[0], source.ctypes.data, target.ctypes.data)
+        actions["pass"] = lambda: fftw.repeat(*unit, 10 * count * size // points[0])
         result: dict[str, Any] = {
-            name: {"seconds": s / count} for name, s in race(actions, rounds).items()
+            n: {"seconds": s / count} for n, s in race(actions, rounds).items()
         }
+        one_pass = result.pop("pass")["seconds"] / 10
         for name, evolution in evolutions.items():
             passes = evolution.transformed.total() / evolution.integrator.psi.values.size
-            floor = evolution.grid.sweeper.transform_seconds(evolution.transformed)
-            result[name] |= {
-                "floor": floor / evolution.steps_taken,
-                "passes": passes / evolution.steps_taken,
-            }
+            passes /= evolution.steps_taken
+            result[name] |= {"floor": passes * one_pass, "passes": passes}
     return result
 
 

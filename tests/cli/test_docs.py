@@ -37,11 +37,11 @@ def test_the_tutorial_and_then_the_python_examples(command, tmp_path):
 def test_the_cases_in_the_manual(command):
     tables = [tomllib.loads(block) for page in PAGES for block in blocks(page, "toml")]
     assert len(tables) >= 5
+    base = {"domain": {"bounds": [-5, 5], "points": [32, 32]}, "initial": {}, "time": {"end": 0.1}}
     script = f"""
 import parefp
-base = {{"domain": {{"bounds": [-5, 5], "points": [32, 32]}}, "initial": {{}}, "time": {{"end": 0.1}}}}
 for tables in {tables!r}:
-    with parefp.Simulation(parefp.load_case(base | tables)) as simulation:
+    with parefp.Simulation(parefp.load_case({base!r} | tables)) as simulation:
         simulation.step(2)
 """
     command([script], program=["-c"])
