@@ -44,10 +44,16 @@ def own_files(path: Path) -> list[Path]:
     return [file for file in (*files, path / CASE) if os.path.lexists(file)]
 
 
+def is_unused(path: Path) -> bool:
+    """Whether nothing is there but the record of a case whose run failed at once."""
+    files = own_files(path)
+    return not files or (files == [path / CASE] and b'"format_version"' in files[0].read_bytes())
+
+
 def check_free(path: Path, overwrite: bool, inputs: Iterable[Path]) -> None:
     """Refuse to start afresh where that would lose something."""
     files = own_files(path)
-    if set(files) - {path / CASE} and not overwrite:
+    if not overwrite and not is_unused(path):
         raise InputError(
             f"{path} already holds a result ({files[0].name}); choose another directory with -o, "
             "continue it with --resume, or replace it with --overwrite"

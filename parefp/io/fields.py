@@ -97,36 +97,65 @@ def _lay_out(
     return offsets, _reserve(path, path.stat().st_size)
 
 
-def _through_hdf5(name: str, pieces: Mapping[str, Piece], comm: Comm) -> None:
+@contextlib.contextmanager
+def _noting(failures: list[str]) -> Iterator[None]:
+    """A rank whose write fails must still make the collective calls that follow."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        failures.append(str(error))
+
+
+def _through_hdf5(name: str, pieces: Mapping[str, Piece], comm: Comm, failures: list[str]) -> None:
     with h5py.File(name, "r+", driver="mpio", comm=comm, libver=("v108", "v108")) as file:
         for key, piece in pieces.items():
             dataset = file[key]
-            with dataset.collective:
-                for values, place in piece.rounds(comm):
+            for values, place in piece.rounds(comm):
+                with _noting(failures), dataset.collective:
                     dataset[place] = values
         file.flush()
 
 
 def _through_mpi(
-    name: str, pieces: Mapping[str, Piece], comm: Comm, offsets: Mapping[str, int], domain: Domain
+    name: str,
+    pieces: Mapping[str, Piece],
+    comm: Comm,
+    failures: list[str],
+    offsets: Mapping[str, int],
+    domain: Domain,
 ) -> None:
-    file, status, short = MPI.File.Open(comm, name, MPI.MODE_WRONLY), MPI.Status(), False
-    try:
-        for key, piece in pieces.items():
-            number = from_numpy_dtype(piece.values.dtype)
-            for values, place in piece.rounds(comm):
-                corner = [part.start for part in place]
-                view = number.Create_subarray(piece.shape(domain), values.shape, corner).Commit()
-                file.Set_view(offsets[key], number, view)
+    file, status = MPI.File.Open(comm, name, MPI.MODE_WRONLY), MPI.Status()
+    for key, piece in pieces.items():
+        number = from_numpy_dtype(piece.values.dtype)
+        for values, place in piece.rounds(comm):
+            corner = [part.start for part in place]
+            view = number.Create_subarray(piece.shape(domain), values.shape, corner).Commit()
+            file.Set_view(offsets[key], number, view)
+            with _noting(failures):
                 file.Write_all([values, number], status)
-                short |= status.Get_count(number) != values.size
-                view.Free()
-            number.Free()
+                if status.Get_count(number) != values.size:
+                    raise OSError("not all of it was written")
+            view.Free()
+        number.Free()
+    with _noting(failures):
         file.Sync()
-    finally:
-        file.Close()
-    if short:
-        raise OSError("not all of it was written")
+    file.Close()
+
+
+def _fill(
+    path: Path, pieces: Mapping[str, Piece], comm: Comm, offsets: Mapping[str, int], domain: Domain
+) -> None:
+    if not comm.allreduce(os.access(path, os.W_OK), MPI.LAND):
+        raise OSError("some ranks do not see it; choose a directory that all nodes share")
+    failures: list[str] = []
+    # MPI libraries choke on long paths and on colons, so they get the bare name.
+    with together(comm), contextlib.chdir(path.parent):
+        if h5py.get_config().mpi:
+            _through_hdf5(path.name, pieces, comm, failures)
+        else:
+            _through_mpi(path.name, pieces, comm, failures, offsets, domain)
+        if failures:
+            raise OSError(failures[0])
 
 
 def write_fields(path: Path, header: Header, pieces: Mapping[str, Piece], comm: Comm) -> None:
@@ -141,15 +170,9 @@ def write_fields(path: Path, header: Header, pieces: Mapping[str, Piece], comm: 
     try:
         with writing(path):
             offsets, reserved = on_root(comm, lambda: _lay_out(partial, header, pieces, checksums))
-            # MPI libraries choke on long paths and on colons, so they get the bare name.
-            with together(comm), contextlib.chdir(partial.parent):
-                if h5py.get_config().mpi:
-                    _through_hdf5(partial.name, pieces, comm)
-                else:
-                    _through_mpi(partial.name, pieces, comm, offsets, domain)
-            for name in (
-                () if reserved else checksums
-            ):  # MPI-IO can pass over a full disk in silence
+            _fill(partial, pieces, comm, offsets, domain)
+            # MPI-IO can pass over a full disk in silence.
+            for name in () if reserved else checksums:
                 open_field(partial, name, comm)
             on_root(comm, lambda: publish(partial, path))
     except (RuntimeError, InputError) as error:  # MPI's and HDF5's own errors among them

@@ -79,12 +79,12 @@ class Store:
             raise InputError(f"cannot resume {self.path}: {next(iter(changed.values()))}; {cure}")
 
     def _is_same_unsaved_run(self) -> bool:
-        if own_files(self.path) in ([], [self.path / names.CASE]):
+        if names.is_unused(self.path):
             return True
-        if (self.path / names.CASE).exists():
-            record = read_json(self.path / names.CASE)
-            self._check_same(record.get("kind", ""), record.get("case", {}))
-        return (self.path / names.CASE).exists()
+        record = read_json(self.path / names.CASE) if (self.path / names.CASE).exists() else {}
+        if ours := {"kind", "case"} <= set(record):
+            self._check_same(record["kind"], record["case"])
+        return ours
 
     def _candidates(self) -> list[Path]:
         final = self.path / names.FINAL
@@ -153,6 +153,7 @@ class Keeper:
     ) -> None:
         self._store, self._contents, self._warn = store, contents, warn
         self._written = self._looked = time.monotonic()
+        self._failed = False
 
     def is_due(self) -> bool:
         """By wall time or on request. Not collective: rank 0 alone ever says yes."""
@@ -172,7 +173,7 @@ class Keeper:
         store.on_root(lambda: folder.mkdir(exist_ok=True))
         write_fields(step_file(folder, header.step), header, pieces, store.comm)
         store.on_root(lambda: self._drop_old(folder))
-        self._written = time.monotonic()
+        self._written, self._failed = time.monotonic(), False
         return step_file(folder, header.step)
 
     def _drop_old(self, folder: Path) -> None:
@@ -180,11 +181,13 @@ class Keeper:
             old.unlink()
 
     def attempt(self) -> None:
-        """A checkpoint that cannot be written, as on a full disk, does not end the run."""
+        """One lost checkpoint, as on a full disk, is a warning. More work is not risked."""
         try:
             self.checkpoint()
         except WriteError as error:
-            self._written = time.monotonic()
+            if self._failed:
+                raise WriteError(f"{error}; free some space, and continue with --resume") from None
+            self._written, self._failed = time.monotonic(), True
             self._warn(
                 "checkpoint",
                 f"a checkpoint is lost, and the older ones are kept: {error}; free some space",

@@ -106,4 +106,4 @@ def read_json(path: Path) -> dict[str, Any]:
     with suppress(ValueError, RecursionError):
         if isinstance(data := json.loads(read_text(path, 2**24)), dict):
             return data
-    raise InputError(f"{path} is missing or damaged; `--resume` writes it again")
+    raise InputError(f"{path} is damaged; restore it, or move it away")

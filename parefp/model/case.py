@@ -133,6 +133,10 @@ class Scales(Spec):
     atoms: float = key(positive)
 
 
+def _state(value: Any) -> Any:
+    return {"type": "file", "values": value} if isinstance(value, np.ndarray) else value
+
+
 class Case(Spec):
     """A problem. Each argument is a table of the case file, as a dict or a list of dicts.
 
@@ -144,7 +148,7 @@ class Case(Spec):
     potential: Any = key(of=POTENTIALS, many=True, default=())
     drive: Any = key(of=DRIVES, many=True, default=())
     absorber: Absorber | None = key(of=Absorber, default=None)
-    initial: Any = key(of=INITIAL_STATES, default=None)
+    initial: Any = key(_state, of=INITIAL_STATES, default=None)
     time: Time | None = key(of=Time, default=None)
     method: Method = key(of=Method, default=Method())
     ground: Minimizer = key(of=Minimizer, default=Minimizer())
@@ -158,11 +162,6 @@ class Case(Spec):
     def updated(self, changes: Mapping[str, Any]) -> "Case":
         """A copy with these dotted keys changed, as `--set` changes them."""
         return build(Case, override(to_data(self, anything), changes))
-
-    def __post_init__(self) -> None:
-        if isinstance(self.initial, np.ndarray):
-            object.__setattr__(self, "initial", {"type": "file", "values": self.initial})
-        super().__post_init__()
 
     def _check(self) -> None:
         for name, value in self._fitted(self.domain.dimension).items():

@@ -153,7 +153,7 @@ class Rules:
                     items.append(build(self.of, item, convert))
             return tuple(items)
         if self.of:
-            return build(self.of, value, convert)
+            return build(self.of, self.read(value), convert)
         if self.per_axis and not self.is_shared(value):
             return tuple(map(self.read, value))
         return self.read(value)

@@ -182,6 +182,21 @@ def test_a_full_disk_costs_one_checkpoint(comm, folder, monkeypatch, noticed):
     assert "a checkpoint is lost" in parefp.load_result(folder).summary["warnings"]["checkpoint"]
 
 
+def test_a_second_lost_checkpoint_ends_the_run(tmp_path):
+    (tmp_path / "checkpoints").write_text("in the way")
+    with pytest.raises(parefp.ParefpError, match="continue with --resume"):
+        solve(support.small(1, output=OUTPUT), None, tmp_path)
+    assert (tmp_path / "observables.csv").read_text().splitlines()[-1].startswith("0.04,4,")
+
+
+def test_a_users_own_case_json_is_kept(tmp_path):
+    (tmp_path / "case.json").write_text("{}")
+    for resume in (False, True):
+        with pytest.raises(parefp.InputError):
+            solve(support.small(1), None, tmp_path, resume=resume)
+    assert (tmp_path / "case.json").read_text() == "{}"
+
+
 def test_a_result_is_replaced_only_on_request_and_after_the_set_up(tmp_path):
     case = support.small(1, output=OUTPUT)
     solve(case, None, tmp_path)
