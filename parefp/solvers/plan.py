@@ -11,6 +11,7 @@ from parefp.errors import InputError
 from parefp.model.case import Case
 from parefp.model.initial import GroundState
 from parefp.model.landscape import Landscape
+from parefp.model.series import Contraction
 from parefp.solvers import ground
 from parefp.solvers.preparation import at_rest, landscape_of
 from parefp.solvers.time_step import Schedule, integrator_of, schedule
@@ -54,7 +55,11 @@ def _cost(series: Any, case: Case, process_grid: tuple[int, ...], real: bool) ->
         return _Cost(name, 0, len(series) - 1, (len(series),) * len(hops))
     if path == "general":
         pencil = math.prod(process_grid[1:]) > 1
-        return _Cost(path, 2**dimension / (1 + real), 1 + pencil, tuple(4 * 2**j for j in hops))
+        # A contraction's set-up holds a few planes of the doubled grid, however small the blocks.
+        planes = 2 ** (dimension + 1) * math.prod(case.domain.points[1:])
+        planes *= any(isinstance(piece, Contraction) for piece in series)
+        borrowed = max(1 + pencil, planes / layout.largest_block(case.domain.points, process_grid))
+        return _Cost(path, 2**dimension / (1 + real), borrowed, tuple(4 * 2**j for j in hops))
     stages = sum(4**j for j in range(1, dimension + 1))
     again = sum(4 ** (j + 1) for j in hops if process_grid[j] > 1)
     return _Cost(path, 4**dimension, stages + again + 1 - split, tuple(8 * 4**j for j in hops))

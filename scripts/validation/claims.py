@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
 from studies import BEYOND, RULES
 
 from parefp.api.distance import fitted_order
@@ -10,7 +11,7 @@ from parefp.api.distance import fitted_order
 SLACK = 0.15  # an order agrees if it is this close
 NORMS = {"l2": "L²", "h1": "H¹"}
 SAFE = "τ = 0.2h²"
-Claim = tuple[str, str, bool]
+Claim = tuple[str, str, bool | list[bool]]
 
 
 def _order(errors: dict, study: str, potential: object, label: str, norm: str) -> float:
@@ -36,7 +37,7 @@ def _in_space(errors: dict) -> Iterator[Claim]:
         for norm, own in zip(NORMS, orders):
             others = [_order(errors, "space", number, f"FSwQ, M = {m}", norm) for m in ("N", "4N")]
             text = f"FSwQ with M = N or 4N, {name}: a lower {NORMS[norm]} order than eFP"
-            yield text, _listed(others), max(others) < own - SLACK
+            yield text, _listed(others), [other < own - SLACK for other in others]
     for norm in NORMS:
         floors = [errors["space", 1, f"FSwQ, M = {m}"][norm][-1] for m in (4096, 16384)]
         order = math.log(floors[0] / floors[1], 4)
@@ -66,7 +67,7 @@ def _in_time(errors: dict) -> Iterator[Claim]:
         )
         others = [_order(errors, "time", number, rule, norm) for rule in RULES if rule != SAFE]
         text = f"{name}: that order is lost along τ = 0.2h, 0.4h^1.5 and 0.8h²"
-        yield text, _listed(others), max(others) < proved - SLACK
+        yield text, _listed(others), [other < proved - SLACK for other in others]
     order = _order(errors, "time", 1, "τ = 0.2h", "h1")
     yield "Lie, V₁, τ = 0.2h: no convergence in H¹", f"{order:.2f}", order < SLACK
     fine, coarse = (errors["time", 1, rule] for rule in ("τ = 0.2h", SAFE))
@@ -85,7 +86,8 @@ def _in_time(errors: dict) -> Iterator[Claim]:
 def report(errors: dict) -> str:
     lines = ["| Claim | Measured | Agrees |", "|---|---|---|"]
     for claim, measured, agrees in (*_in_space(errors), *_in_time(errors)):
-        lines.append(f"| {claim} | {measured} | {'yes' if agrees else '**no**'} |")
+        verdict = "yes" if np.all(agrees) else "**in part**" if np.any(agrees) else "**no**"
+        lines.append(f"| {claim} | {measured} | {verdict} |")
     lines += [
         "",
         "| Potential | eFP, L² | eFP, H¹ | `projected`, L² | `fp`, L² |",

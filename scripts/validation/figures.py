@@ -39,7 +39,7 @@ def _lines(axes: Any, errors: dict, study: str, potential: Any, norm: str, title
                 curve[size], curve[norm], "o-", markersize=4, label=f"{label}: order {order:.2f}"
             )
     axes.set(xlabel="τ" if study == "time" else "h", ylabel=NORMS[norm], title=title)
-    axes.tick_params(which="minor", labelbottom=False)
+    axes.set_xscale("log", base=10 if study == "time" else 2)
     axes.legend(fontsize="x-small")
 
 

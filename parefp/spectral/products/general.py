@@ -17,8 +17,8 @@ from parefp.spectral.sweeps import Terms, addresses, half_cell
 
 
 def passes(dimension: int) -> int:
-    """The one-axis transforms of the whole grid in one application."""
-    return 5 * (2**dimension - 1)
+    """An application's one-axis transforms of the whole grid, and five for its table and copies."""
+    return 5 * (2**dimension - 1) + 5
 
 
 class General(Product):
