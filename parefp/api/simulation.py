@@ -64,8 +64,8 @@ class Simulation:
         else:
             psi = start.first_state(job, grid, directory, resume, overwrite)
             self._open, self._steps = start.afresh(job, landscape, psi)
-        # A measurement costs about two steps.
-        usual = saved.header.state["observe_every"] if saved else max(50, -(-self._steps // 200))
+        # A measurement costs about three steps.
+        usual = saved.header.state["observe_every"] if saved else max(80, -(-self._steps // 200))
         self._observe_every = case.output.observe_every or usual
         self._observers.append(
             driver.Observer(driver.every(self._observe_every), self._open.measure)
@@ -187,6 +187,8 @@ class Simulation:
 
     def close(self) -> None:
         """Free the memory, the communicators and the directory. A second call does nothing."""
+        if self._open:  # its observers form cycles, in which the fields would linger
+            vars(self._open).clear()
         self._open, self._recorder, self._observers = None, None, []
         self._job.resources.close()
 

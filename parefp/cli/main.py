@@ -1,5 +1,7 @@
 """The entry point: one message and one exit status, on any number of ranks."""
 
+import atexit
+import gc
 import importlib
 import io
 import logging
@@ -81,6 +83,9 @@ def _parse(argv: Sequence[str] | None) -> Namespace | InputError:
 def main(argv: Sequence[str] | None = None) -> int:
     # Before NumPy loads: its BLAS would start a thread for every core in every rank.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing numba makes so many objects that looking for cycles takes a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -36,10 +36,10 @@ def identity(values: Any) -> Any:
 
 def excess_phase(time: float, values: Any) -> Any:
     """exp(−i time V) − 1, with all its digits when the phase is small."""
-    half = np.multiply(values, -time / 2)
-    sine = 2 * np.sin(half)
-    result = np.empty(half.shape, complex)
-    result.real, result.imag = -0.5 * sine * sine, sine * np.cos(half)
+    tangent = np.tan(np.multiply(values, -time / 2))  # one slow function, where sin and cos are two
+    sine = 2 * tangent / (1 + tangent * tangent)
+    result = np.empty(np.shape(sine), complex)
+    result.real, result.imag = -tangent * sine, sine
     return result[()]
 
 

@@ -5,12 +5,12 @@ potential changes ψ by about δV_k · min(T, 1/κ|k|²). The quadrature's δV i
 rule with two thirds of the nodes. The grid's δV is the part of V beyond its modes.
 """
 
-from functools import partial, reduce
+from functools import reduce
 
 import numpy as np
 
 from parefp.model.domain import spread
-from parefp.model.landscape import Landscape, excess_phase
+from parefp.model.landscape import Landscape, excess_phase, identity
 from parefp.model.series import Contraction
 from parefp.spectral.grid import Grid
 from parefp.spectral.parallel import together
@@ -43,9 +43,11 @@ def estimate(
 ) -> tuple[float, float]:
     """The quadrature's error and the grid's own, for the potential's sampled parts."""
     modes, counts = map(list, zip(*map(_examined, grid.points)))
-    excess = partial(excess_phase, time_step)
+    # A rule for waves is exact for V and errs only for exp(−iτV). Elsewhere V says as much.
+    waves = all(part.bandwidth for part in landscape.sampled)
+    function = (lambda values: excess_phase(time_step, values) / time_step) if waves else identity
     used, coarser = (
-        _coefficients(grid, landscape.quadrature(excess, coarsening), modes) / time_step
+        _coefficients(grid, landscape.quadrature(function, coarsening), modes)
         for coarsening in (1, 1.5)
     )
     square = sum((2 * np.pi * k / size) ** 2 for k, size in zip(spread(modes), grid.domain.lengths))

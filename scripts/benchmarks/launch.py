@@ -14,7 +14,7 @@ def _python(ranks: int) -> list[str]:
     return ["mpirun", "-n", str(ranks)] * (ranks > 1) + [sys.executable]
 
 
-def timing(name: str, ranks: int, **arguments: Any) -> Any:
+def timing(name: str, ranks: int, /, **arguments: Any) -> Any:
     command = [
         *_python(ranks),
         str(Path(__file__).with_name("timing.py")),

@@ -104,7 +104,7 @@ def line(points: int) -> dict[str, float]:
 
 def observables(points: list[int], name: str) -> float:
     """The time in observers and checks over that in stepping, with the default output."""
-    case = Case(**tables(points, *PATHS[name]) | {"time": {"end": 0.1, "step": 1e-3}})
+    case = Case(**tables(points, *PATHS[name]) | {"time": {"end": 0.16, "step": 1e-3}})
     with (
         tempfile.TemporaryDirectory() as folder,
         Simulation(case, WORLD.bcast(folder)) as simulation,

@@ -1,6 +1,7 @@
 import gc
 import os
 import threading
+import weakref
 
 import numpy as np
 import pytest
@@ -72,6 +73,13 @@ def test_thousands_of_simulations_exhaust_nothing(comm):
             simulation.step()
     assert held()[0] == before
     assert held()[1] - pages < 2000
+
+
+def test_closing_frees_the_fields_at_once(tmp_path):
+    with parefp.Simulation(support.small(3), tmp_path, comm=support.alone()) as simulation:
+        simulation.step()
+        field = weakref.ref(simulation._evolution.integrator.psi)
+    assert field() is None
 
 
 def test_a_run_that_cannot_fit_is_refused_before_it_allocates(tmp_path):
