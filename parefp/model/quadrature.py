@@ -93,8 +93,8 @@ def gauss_rule(edges: np.ndarray, highest_mode: float, levels: int) -> Rule:
     offsets = 2 * wavelength * 0.2 ** np.arange(levels)
     edges = cut(bounds, edges, *(edges[1:-1] + step for step in (*offsets, *-offsets)))
     nodes, weights = [], []
-    for left, right in zip(*_panels(edges, 16 * wavelength)):
-        x, w = _gauss(math.ceil(10 + 2.7 * (right - left) / wavelength))
+    for left, right in zip(*_panels(edges, 32 * wavelength)):
+        x, w = _gauss(math.ceil(10 + 2 * (right - left) / wavelength))
         nodes.append(left + (right - left) * (x + 1) / 2)
         weights.append(w * (right - left) / (2 * length))
     return Rule(bounds, np.concatenate(nodes), np.concatenate(weights))

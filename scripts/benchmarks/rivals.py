@@ -11,7 +11,7 @@ from launch import row, table
 from parefp.io.pictures.canvas import panels
 from parefp.model.domain import modes
 
-END, REFERENCE_POINTS, TARGETS = 0.25, 128, (1e-2, 3e-3, 1e-3, 3e-4)
+END, REFERENCE_POINTS, TARGETS = 0.25, 128, (1e-2, 3e-3, 1e-3)
 GRIDS = (16, 24, 32, 48, 64, 96)
 PICTURE = Path("results", "time-to-error.png")
 Point = tuple[float, float]  # seconds and error
@@ -42,7 +42,11 @@ def _front(solver: solvers.Solver, reference: np.ndarray, grids: tuple[int, ...]
                 break
             previous = error
     runs = sorted(run for run in runs if run[1] < 0.1)
-    return [run for i, run in enumerate(runs) if all(run[1] < quicker[1] for quicker in runs[:i])]
+    front = runs[:1]
+    for run in runs:
+        if run[1] < 0.95 * front[-1][1]:  # a slower run of the same error must not set the pace
+            front.append(run)
+    return front
 
 
 def _time_to(front: list[Point], target: float) -> tuple[float, bool]:
