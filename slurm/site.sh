@@ -17,7 +17,8 @@ PAREFP_MARGIN=${PAREFP_MARGIN:-600}
 PAREFP_MOST_REQUEUES=${PAREFP_MOST_REQUEUES:-20}
 
 # launch RANKS NODES COMMAND... starts one MPI world. `srun --mpi=list` shows your site's choices.
+# Exit status 75 must get through, so a rank that dies ends the others by --wait instead.
 launch() {
-  srun --mpi=pmix --kill-on-bad-exit=0 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" \
+  srun --mpi=pmix --kill-on-bad-exit=0 --wait=120 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" \
     --ntasks="$1" --nodes="$2" "${@:3}"
 }

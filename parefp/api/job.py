@@ -56,7 +56,7 @@ class Job:
         self.started, self.stop, self.resources = time.perf_counter(), stop, ExitStack()
         self.case = open_arrays(case, self.world)
         self.health = Health(self.case, self.world)
-        self.facts: dict[str, Any] = {"ranks": self.comm.size, "threads": threads}
+        self.facts: dict[str, Any] = {"ranks": self.comm.size, "threads": self.threads}
         if case.scales:
             self.facts["scales"] = to_data(case.scales)
 
@@ -90,9 +90,8 @@ class Job:
         for topic, text in describe(case, plan, self.threads).items():
             self.tell(topic, text)
         for table in input_files(case):
-            self.tell(
-                "input", f"{' × '.join(map(str, table.values.shape))} values from {table.path}"
-            )
+            shape = " × ".join(map(str, table.values.shape))
+            self.tell("input", f"{shape} values from {table.path}")
         return landscape
 
     def open_grid(self) -> Grid:
@@ -110,10 +109,9 @@ class Job:
         if error > max(own, 1e-9):
             self.health.warn(
                 "quadrature",
-                f"the potential's quadrature errs by about {error:.0e} of ψ, "
-                "more than the grid's own "
-                f"{own:.0e}; raise method.oversampling, declare its `breaks`, "
-                "or use a built-in shape",
+                f"the potential's quadrature errs by about {error:.0e} of ψ, more than the "
+                f"grid's own {own:.0e}; raise method.oversampling, declare its `breaks`, or use "
+                "a built-in shape",
             )
 
     def poll(self, keeper: Keeper | None, where: str) -> None:
@@ -122,13 +120,10 @@ class Job:
             due = bool(keeper and keeper.is_due())
             wish = 2 if self.stop and self.stop() else int(due)
         wish = self.comm.allreduce(wish, MPI.MAX)
+        if wish == 2 and keeper:
+            where += f", with the checkpoint {keeper.checkpoint()}; continue with --resume"
         if wish == 2:
-            saved = (
-                f", with the checkpoint {keeper.checkpoint()}; continue with --resume"
-                if keeper
-                else ""
-            )
-            raise Stopped(f"stopped at {where}{saved}")
+            raise Stopped(f"stopped at {where}")
         if wish and keeper:
             keeper.attempt()
 

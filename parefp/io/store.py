@@ -88,9 +88,8 @@ class Store:
 
     def _candidates(self) -> list[Path]:
         final = self.path / names.FINAL
-        return [final] * final.exists() + [*step_files(self.path / names.CHECKPOINTS).values()][
-            ::-1
-        ]
+        oldest_first = [*step_files(self.path / names.CHECKPOINTS).values()]
+        return [final] * final.exists() + oldest_first[::-1]
 
     def _newest_good(self) -> Saved | None:
         problems = []
