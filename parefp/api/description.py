@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 
+from parefp.case.schema import Implied
 from parefp.model import equation as equations
 from parefp.model import sound
 from parefp.model.case import Case, hard_wall
@@ -12,7 +13,6 @@ from parefp.model.initial import Equilibrium
 from parefp.model.matrices import as_text
 from parefp.model.potentials import Potential
 from parefp.model.potentials.traps import Harmonic
-from parefp.model.schema import Implied
 from parefp.solvers.plan import Plan, size
 from parefp.solvers.state import State
 
@@ -28,7 +28,7 @@ def describe(case: Case, plan: Plan, threads: int) -> dict[str, str]:
         "memory": f"{size(plan.memory_bytes)} a rank, of which {size(plan.field_bytes)} for fields",
     }
     if isinstance(case.method.space, Implied) and (wall := hard_wall(case)):
-        lines["note"] = f'method.space is "folded", the only one that can treat {wall} = inf'
+        lines["note"] = f'method.space is "folded", the only one that can treat {wall}'
     if case.scales:
         lines["units"] = f"{show.scales()}; β = {as_text(case.equation.beta)}"
     parts = components_of(case)

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
+from parefp.case.domain import Domain
 from parefp.errors import InputError
 from parefp.io.inputs.arrays import check_bounds
 from parefp.io.results.fields import open_field
 from parefp.io.results.header import Header, read_header
-from parefp.model.domain import Domain
 from parefp.solvers.state import State, density
 from parefp.spectral.grid import Field, Grid
 from parefp.spectral.parallel import Comm, on_root

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from parefp.case.schema import under, whole
 from parefp.errors import InputError
 from parefp.io.results.header import slabs
-from parefp.model.schema import under, whole
 from parefp.solvers.plan import available_memory, size
 from parefp.spectral.parallel import Comm, together
 

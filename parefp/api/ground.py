@@ -12,7 +12,7 @@ from parefp.api.gathering import gather
 from parefp.api.job import Directory, Job, Stop
 from parefp.api.rows import rows_of
 from parefp.io.results.fields import Contents, Piece, stacked
-from parefp.io.results.header import Header
+from parefp.io.results.header import PROFILE_WALLS, Header
 from parefp.io.results.quantities import twins
 from parefp.io.results.records import Table
 from parefp.io.results.store import Keeper, Saved, Store
@@ -70,6 +70,7 @@ def descend(
     done = (
         store
         and saved
+        and not job.has_new_walls(saved, hamiltonian)
         and store.is_finished()
         and saved.header.state["tolerance"] <= limits.tolerance
     )
@@ -78,7 +79,7 @@ def descend(
 
     def contents() -> tuple[Header, Contents]:
         assert store
-        state = {"fields": ["psi"], "tolerance": limits.tolerance}
+        state = {"fields": ["psi"], "tolerance": limits.tolerance} | PROFILE_WALLS
         state |= {"choosing": True} if search.choosing else {}
         header = Header("ground", 0.0, search.descent.iterations, store.case, state)
         return header, {"psi": stacked(header, map(Piece.of, search.descent.state))}

@@ -14,15 +14,18 @@ from mpi4py import MPI
 from mpi4py.run import set_abort_status
 
 from parefp.api.description import describe
+from parefp.case.schema import Implied, to_data, under, whole
 from parefp.errors import InputError, Stopped
 from parefp.io.inputs.arrays import input_files, input_warnings, open_arrays
-from parefp.io.results.store import Keeper, Store, stored_space
+from parefp.io.results.header import PROFILE_WALLS
+from parefp.io.results.store import Keeper, Saved, Store, stored_space
 from parefp.model.case import Case
-from parefp.model.folded import FoldedLandscape
-from parefp.model.schema import Implied, to_data, under, whole
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.health import Health
 from parefp.solvers.plan import check_memory, least_plan, make_plan
+from parefp.solvers.terms.walls import Walls
+from parefp.spaces.division import divide
+from parefp.spaces.folded.landscape import FoldedLandscape
 from parefp.spectral.grid import Grid
 from parefp.spectral.parallel import Comm, inform, on_root, together
 from parefp.spectral.quadrature_error import estimate
@@ -106,6 +109,18 @@ class Job:
         self.health.review(hamiltonian)
         return hamiltonian
 
+    def has_new_walls(self, saved: Saved | None, hamiltonian: Hamiltonian) -> bool:
+        """Whether a checkpoint was made with an earlier treatment of the case's walls."""
+        if not saved or PROFILE_WALLS.items() <= saved.header.state.items():
+            return False
+        if found := any(isinstance(term, Walls) for term in hamiltonian.terms):
+            self.tell(
+                "note",
+                f"{saved.path.name} is from an earlier parefp; tall, thin and moving walls are now "
+                "treated more accurately, so the result changes slightly from here on",
+            )
+        return found
+
     def open_grid(self) -> Grid:
         grid = Grid(self.case.domain, self.comm, self.case.method.process_grid, self.threads)
         return self.resources.enter_context(grid)
@@ -118,7 +133,11 @@ class Job:
             hamiltonian.components if self.case.method.space not in ("fp", "fswq") else ()
         ):
             landscape = component.landscape
-            landscape = landscape.rough if isinstance(landscape, FoldedLandscape) else landscape
+            if self.case.method.space == "folded":
+                walls, case = divide(component).walls, component.case
+                parts = walls.rest if walls else case.potential
+                oversampling, kinetic = case.method.oversampling, case.equation.kinetic
+                landscape = FoldedLandscape(case.domain, parts, oversampling, kinetic).rough
             if landscape.sampled:
                 kinetic = component.case.equation.kinetic
                 found.append(estimate(grid, landscape, kinetic, duration, step))

@@ -14,20 +14,20 @@ import numpy as np
 from parefp.api import description
 from parefp.api.ground import Ground, descend
 from parefp.api.job import Directory, Job, Stop
+from parefp.case.schema import under, whole
 from parefp.io.results import modes as files
 from parefp.io.results.directory import GROUND, MODES, SUMMARY
 from parefp.io.results.fields import Contents
-from parefp.io.results.header import Header
+from parefp.io.results.header import PROFILE_WALLS, Header
 from parefp.io.results.store import Keeper, Store
 from parefp.io.text import read_json
 from parefp.model.case import Case
 from parefp.model.display import Display
 from parefp.model.excitations import Excitation, Modes
-from parefp.model.schema import under, whole
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.modes.spectrum import Found, Spectrum, check_modes
 from parefp.solvers.preparation import at_rest
-from parefp.solvers.state import State
+from parefp.solvers.state import State, Survey
 from parefp.spectral.grid import Grid
 from parefp.spectral.parallel import Comm, together
 
@@ -75,7 +75,7 @@ class _Solving:
         spectrum = self.spectrum
         basis = spectrum.subspace.basis if spectrum.subspace else ()
         rows = {f"row_{n}": spectrum.hessian.values(row) for n, row in enumerate(basis)}
-        state = {"fields": ["psi", *rows]} | self._limits
+        state = {"fields": ["psi", *rows]} | self._limits | PROFILE_WALLS
         header = Header("modes", 0.0, spectrum.iterations, self._store.case, state)
         return header, files.contents(header, self._state, rows)
 
@@ -97,6 +97,10 @@ class _Solving:
         job, spectrum = self._job, self.spectrum
         found = spectrum.solve(guesses)
         job.health.warn_all(spectrum.warnings.items())
+        hamiltonian, survey = spectrum.hessian.hamiltonian, Survey(self._state, 0.0)
+        energies = hamiltonian.energies(survey)
+        for term in hamiltonian.terms:
+            job.health.warn_all(term.watch_modes(survey, energies, found))
         left = f"{spectrum.phases} of the phase"
         if spectrum.flat:
             most = Display(job.case.scales).energy(max(map(abs, spectrum.flat)), 2)
@@ -123,7 +127,8 @@ def _find(
     """The ground state has a store of its own, inside that of the modes."""
     started, wanted = time.perf_counter(), job.case.modes or Modes()
     fields = store.saved.load(grid) if store and store.saved else {}
-    if store and _is_done(store, _limits(job.case, wanted)):
+    outdated = store and job.has_new_walls(store.saved, hamiltonian)
+    if store and not outdated and _is_done(store, _limits(job.case, wanted)):
         job.tell("finished", "already; nothing to do")
         summary = store.on_root(lambda: read_json(store.path / SUMMARY))
         job.health.warn_all(summary["warnings"].items())

@@ -5,7 +5,7 @@ from typing import Any
 from parefp.api.rows import rows_of
 from parefp.io.results import directory as names
 from parefp.io.results.fields import Contents, Piece, stacked
-from parefp.io.results.header import Header
+from parefp.io.results.header import PROFILE_WALLS, Header
 from parefp.io.results.records import Table
 from parefp.io.results.snapshots import Snapshots
 from parefp.io.results.store import Keeper, Store
@@ -29,6 +29,8 @@ def run_contents(
         "observe_every": max(1, round(stride)),
         "start": health.start,
         "warnings": health.warnings,
+        "kinks": health.kinks,
+        **PROFILE_WALLS,
     }
     header = Header("run", evolution.time, evolution.step, case, state)
     return header, {name: stacked(header, map(Piece.of, each)) for name, each in fields.items()}

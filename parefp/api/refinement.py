@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from parefp.api.simulation import Simulation
+from parefp.case.schema import BadKey
 from parefp.errors import InputError
 from parefp.io.inputs.arrays import open_arrays
 from parefp.model.case import Case
 from parefp.model.components import components_of
-from parefp.model.schema import BadKey
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.time_step import schedule
 from parefp.spectral import layout

@@ -14,13 +14,13 @@ from parefp.api import description, start
 from parefp.api.gathering import gather
 from parefp.api.job import Directory, Job, Stop
 from parefp.api.recorder import Recorder, run_contents
+from parefp.case.schema import under, whole
 from parefp.errors import InputError
 from parefp.io.results import physics
 from parefp.io.results.fields import write_fields
 from parefp.io.results.quantities import twins
 from parefp.model.case import Case
 from parefp.model.display import Display, duration
-from parefp.model.schema import under, whole
 from parefp.solvers import cadence, driver
 from parefp.spectral.parallel import Comm, on_root
 
@@ -81,6 +81,11 @@ class Simulation:
         if job.health.loses_mass:  # two early looks, for the forecast of the loss
             due = cadence.at([self._steps // 40, self._steps // 20])
             self._observers.append(driver.Observer(due, self._open.measure))
+        patrols = [term.patrol_steps for term in hamiltonian.terms if term.patrol_steps]
+        if patrols and self._stride > min(patrols):
+            steady = all(term.steady for term in hamiltonian.terms)
+            due = (cadence.thinning if steady else cadence.every)(min(patrols))
+            self._observers.append(driver.Observer(due, self._open.patrol))
         job.tell("gas", description.gas(case, self._open.integrator.state, self.time))
         self._open.measure()
         if store and store.is_finished() and self.steps_done == self._steps:

@@ -7,15 +7,21 @@ from pathlib import Path
 from parefp.api.ground import descend
 from parefp.api.job import Directory, Job
 from parefp.api.modes import excite
+from parefp.case.schema import BadKey
 from parefp.io.results.directory import GROUND
 from parefp.io.results.store import Saved
 from parefp.model.display import Display
 from parefp.model.excitations import starting_mode
-from parefp.model.schema import BadKey
 from parefp.solvers.driver import Evolution
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.modes.spectrum import check_modes
-from parefp.solvers.preparation import before_run, check_initial, initial_state, starts_from_ground
+from parefp.solvers.preparation import (
+    before_run,
+    check_initial,
+    initial_state,
+    release,
+    starts_from_ground,
+)
 from parefp.solvers.state import State
 from parefp.solvers.time_step import integrator_of, schedule, time_of, whole_steps
 from parefp.spectral.grid import Grid
@@ -45,6 +51,7 @@ def first_state(
             ground, _ = descend(job, rest, grid, store)
         if mode:
             excite(job, rest, ground, mode)
+        release(ground, rest, hamiltonian)
     return initial_state(hamiltonian, grid, ground, job.health.warn_all)
 
 
@@ -68,7 +75,9 @@ def resumed(job: Job, hamiltonian: Hamiltonian, grid: Grid, saved: Saved) -> tup
             "time.end", f"the run is at t = {header.time:.6g} already; it cannot end sooner"
         )
     _announce(job, steps, time_step, f"resumed at step {header.step} from {saved.path.name}")
-    job.health.start = state["start"]
+    job.health.start, job.health.kinks = state["start"], state.get("kinks", 0.0)
+    if job.has_new_walls(saved, hamiltonian):
+        job.health.start["reference_energy"] = None
     job.health.warnings |= {kind: text for kind, text in state["warnings"].items() if kind != "end"}
     if not math.isclose(steps * time_step, end, rel_tol=1e-11):
         job.health.warn(

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from parefp.case.schema import to_data
 from parefp.io.results.quantities import energy_sources, is_energy
 from parefp.model.case import Case
 from parefp.model.display import Display
-from parefp.model.schema import to_data
 
 _NOTABLE = 1e-4  # a smaller drift of the mass is not worth a percentage
 

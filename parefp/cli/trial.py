@@ -90,7 +90,7 @@ def _wave() -> str:
     import numpy as np
 
     from parefp import Case, Simulation
-    from parefp.model.domain import spread
+    from parefp.case.domain import spread
     from parefp.spectral import layout
 
     world = launcher.world()

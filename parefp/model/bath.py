@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from parefp.model.schema import (
+from parefp.case.schema import (
     BadKey,
     Reader,
     Spec,

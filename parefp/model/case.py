@@ -7,18 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from parefp.model.bath import Bath, Loss
-from parefp.model.domain import Domain, even
-from parefp.model.drive import DRIVES, Absorber
-from parefp.model.equation import Equation
-from parefp.model.excitations import Modes
-from parefp.model.initial import INITIAL_STATES
-from parefp.model.matrices import MOST_COMPONENTS, check_size
-from parefp.model.mixture import Species, column_name, state_table
-from parefp.model.overrides import override
-from parefp.model.potentials import POTENTIALS
-from parefp.model.potentials.walls import check_wrapping
-from parefp.model.schema import (
+from parefp.case.domain import Domain, even
+from parefp.case.schema import (
     BadKey,
     Implied,
     PerAxis,
@@ -37,6 +27,16 @@ from parefp.model.schema import (
     under,
     whole,
 )
+from parefp.model.bath import Bath, Loss
+from parefp.model.drive import DRIVES, Absorber
+from parefp.model.equation import Equation
+from parefp.model.excitations import Modes
+from parefp.model.initial import INITIAL_STATES
+from parefp.model.matrices import MOST_COMPONENTS, check_size
+from parefp.model.mixture import Species, column_name, state_table
+from parefp.model.overrides import override
+from parefp.model.potentials import POTENTIALS
+from parefp.model.potentials.walls import check_wrapping
 
 SPACES = ("efp", "folded", "projected", "fp", "fswq")
 OBSERVABLES = (
@@ -179,7 +179,7 @@ class Case(Spec):
         _check_components(self)
         if (wall := hard_wall(self)) and self.method.space != "folded":
             if not isinstance(self.method.space, Implied):
-                raise BadKey(wall, 'an infinite wall needs method.space = "folded"')
+                raise BadKey(wall, 'an infinite wall or a delta needs method.space = "folded"')
             method = dataclasses.replace(self.method, space=Implied("folded"))
             object.__setattr__(self, "method", method)
         for index, region in enumerate(self.output.regions):
@@ -214,7 +214,7 @@ def _check_components(case: Case) -> None:
 
 
 def hard_wall(case: Case) -> str | None:
-    """The key of the first infinite height, if there is one."""
+    """The key of the first infinite height or delta, if there is one."""
     tables = {}
     for prefix, owner in [("", case)] + [
         (f"component.{index}.", table) for index, table in enumerate(case.component or ())
@@ -224,6 +224,6 @@ def hard_wall(case: Case) -> str | None:
     for table, terms in tables.items():
         for index, term in enumerate(terms):
             for name, value in vars(term).items():
-                if isinstance(value, float) and value == math.inf:
+                if isinstance(value, float) and (value == math.inf or name == "strength"):
                     return f"{table}.{index}.{name}"
     return None

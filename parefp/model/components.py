@@ -2,25 +2,23 @@
 
 import dataclasses
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from parefp.case.schema import BadKey
 from parefp.model.case import Case
-from parefp.model.folded import FoldedLandscape
 from parefp.model.landscape import Landscape
 from parefp.model.mixture import Species
-from parefp.model.schema import BadKey
+
+T = TypeVar("T")
 
 
 def landscape_of(case: Case) -> Landscape:
-    if case.method.space == "folded":
-        kinetic = case.equation.kinetic
-        return FoldedLandscape(case.domain, case.potential, case.method.oversampling, kinetic)
     return Landscape(case.domain, case.potential, case.method.oversampling)
 
 
@@ -31,6 +29,7 @@ class Component:
     index: int
     case: Case
     table: Species | None = None
+    _shared: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @property
     def name(self) -> str | None:
@@ -46,13 +45,24 @@ class Component:
         with self.naming():
             return landscape_of(self.case)
 
+    def shared(self, key: Any, make: Callable[[], T]) -> T:
+        """Something that several terms need, and that is made once."""
+        if key not in self._shared:
+            with self.naming():
+                self._shared[key] = make()
+        return self._shared[key]
+
     def renamed(self, text: str) -> str:
-        """A message that starts with a key of `case`, with the key as the user wrote it."""
+        """A message about keys of `case`, with the keys as the user wrote them."""
         if not self.table:
             return text
         shared = len(self.case.potential) - len(self.table.potential)
-        if (found := re.match(r"potential\.(\d+)", text)) and int(found[1]) >= shared:
-            return f"component.{self.index}.potential.{int(found[1]) - shared}{text[found.end() :]}"
+
+        def own_term(found: re.Match) -> str:
+            number = int(found[1]) - shared
+            return found[0] if number < 0 else f"component.{self.index}.potential.{number}"
+
+        text = re.sub(r"(?<![\w.])potential\.(\d+)", own_term, text)
         own = self.table.initial and text.startswith("initial")
         return f"component.{self.index}.{text}" if own else text
 
@@ -62,7 +72,7 @@ class Component:
         try:
             yield
         except BadKey as error:
-            raise BadKey(self.renamed(error.name), error.problem) from None
+            raise BadKey(self.renamed(error.name), self.renamed(error.problem)) from None
 
 
 def matrix_of(beta: Any, count: int) -> np.ndarray:

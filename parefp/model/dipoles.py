@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from parefp.model.domain import Domain, modes
-from parefp.model.schema import (
+from parefp.case.domain import Domain, modes
+from parefp.case.schema import (
     AXES,
     PerAxis,
     Spec,

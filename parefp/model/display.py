@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from parefp.case.domain import Domain
 from parefp.model.case import Scales
-from parefp.model.domain import Domain
 
 _BOLTZMANN, _PLANCK = 1.380649e-23, 6.62607015e-34  # exact in SI
 _POWERS = {1: "", 2: "²", 3: "³"}

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from parefp.model.domain import Domain, along, spread
-from parefp.model.formula import as_function, formula_in
-from parefp.model.parts import Axes
-from parefp.model.schema import (
+from parefp.case.domain import Domain, along, spread
+from parefp.case.schema import (
     AXES,
     BadKey,
     PerAxis,
@@ -20,6 +18,8 @@ from parefp.model.schema import (
     positive,
     table_of,
 )
+from parefp.geometry.shape import Axes
+from parefp.model.formula import as_function, formula_in
 from parefp.model.tempo import Tempo, of_formula
 
 Lines = list[tuple[int, np.ndarray]]

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.schema import Spec, key, non_negative, number, positive, table_of
 from parefp.model.dipoles import Dipolar
 from parefp.model.formula import as_function, formula_in
 from parefp.model.matrices import couplings, interactions
-from parefp.model.schema import Spec, key, non_negative, number, positive, table_of
 
 _TINY = 1e-300  # ln ρ stays finite, and it only ever multiplies ψ = 0
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from parefp.model.schema import BadKey, Spec, key, number, positive, whole
+from parefp.case.schema import BadKey, Spec, key, number, positive, whole
 
 _MOST = 1000  # the solver's dense matrices grow like the square of this
 

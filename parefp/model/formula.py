@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.schema import suggest, text
 from parefp.errors import InputError
-from parefp.model.schema import suggest, text
 
 LONGEST = 4000
 DEEPEST = 100

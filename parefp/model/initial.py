@@ -7,15 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from parefp.model.domain import Domain, spread
-from parefp.model.equation import Equation
-from parefp.model.excitations import Excitation
-from parefp.model.formula import as_function, formula_in
-from parefp.model.matrices import interactions
-from parefp.model.parts import Axes
-from parefp.model.potentials import POTENTIALS
-from parefp.model.potentials.base import axis_name, axis_number
-from parefp.model.schema import (
+from parefp.case.domain import Domain, spread
+from parefp.case.schema import (
     AXES,
     BadKey,
     PerAxis,
@@ -27,6 +20,13 @@ from parefp.model.schema import (
     table_of,
     whole,
 )
+from parefp.geometry.shape import Axes
+from parefp.model.equation import Equation
+from parefp.model.excitations import Excitation
+from parefp.model.formula import as_function, formula_in
+from parefp.model.matrices import interactions
+from parefp.model.potentials import POTENTIALS
+from parefp.model.potentials.base import axis_name, axis_number
 from parefp.model.source import FromArray
 
 

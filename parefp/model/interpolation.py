@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from parefp.model.domain import Domain
+from parefp.case.domain import Domain
 from parefp.model.source import Source
 
 WIDTH = 8

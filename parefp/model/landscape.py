@@ -17,26 +17,19 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.domain import Domain, modes
 from parefp.errors import InputError
+from parefp.geometry.blocks import Block
+from parefp.geometry.solids import Solids
 from parefp.model import quadrature
-from parefp.model.domain import Domain, modes
 from parefp.model.motion import Track
-from parefp.model.parts import (
-    Block,
-    Constant,
-    Mosaic,
-    Part,
-    Profile,
-    Sampled,
-    Solids,
-    Union,
-    Wall,
-    total,
-)
+from parefp.model.parts import Constant, Mosaic, Part, Profile, Sampled, Wall, total
 from parefp.model.potentials import Potential
 from parefp.model.quadrature import CellRule, Rule
 from parefp.model.series import ClosedForm, Contraction, Separable, Series
 
+# A potential: for each term the term itself, a part in its place, or a list of those.
+Terms = Sequence[Potential | Part | list[Part]]
 Function = Callable[[Any], Any]
 MOST_PRODUCTS = 8  # beyond this, boxes are cheaper as a table of cells
 
@@ -56,9 +49,7 @@ def excess_phase(time: complex, values: Any) -> Any:
     return result[()]
 
 
-def parts_of(
-    domain: Domain, terms: Sequence[Potential | Part], time: float = 0.0
-) -> list[tuple[int, Part]]:
+def parts_of(domain: Domain, terms: Terms, time: float = 0.0) -> list[tuple[int, Part]]:
     """Each part as it is at the time, with the number of its term."""
     found = []
     for index, term in enumerate(terms):
@@ -66,16 +57,14 @@ def parts_of(
             track = Track(domain, term, index)
             found += [(index, part) for part in track.placed(track.pose(time))]
         else:
-            found.append((index, term))
+            found += [(index, part) for part in (term if isinstance(term, list) else [term])]
     return found
 
 
 class Landscape:
     """The sum of some terms at t = 0, or of parts. With a hard wall, only `values` are right."""
 
-    def __init__(
-        self, domain: Domain, terms: Sequence[Potential | Part], oversampling: float = 1.0
-    ) -> None:
+    def __init__(self, domain: Domain, terms: Terms, oversampling: float = 1.0) -> None:
         self.domain, self.oversampling = domain, oversampling
         self.axes = range(domain.dimension)
         self.given = parts_of(domain, terms)
@@ -84,7 +73,7 @@ class Landscape:
         for _, part in self.given:
             if not isinstance(part, Wall):
                 self.parts.append(part)
-            elif math.inf in (part.inside, part.outside):
+            elif part.is_singular:
                 self._hard.append(part)
             else:
                 self.parts += part.plain()
@@ -99,7 +88,7 @@ class Landscape:
             else:
                 self.profiles[axis].append(part)
         self.blocks = [part for part in rest if isinstance(part, Block)]
-        self.mosaics = [part for part in rest if isinstance(part, Mosaic | Union)]
+        self.mosaics = [part for part in rest if isinstance(part, Mosaic)]
         self.solids = [part for part in rest if isinstance(part, Solids)]
         self.tiled: list[Part] = [*self.blocks, *self.mosaics]
         self.sampled = [part for part in rest if isinstance(part, Sampled)]
@@ -118,8 +107,9 @@ class Landscape:
 
     @cached_property
     def extent(self) -> tuple[float, float]:
-        """The least and the greatest V, as the sum of each part's own."""
-        ranges: list[Any] = [(self.constant, self.constant)]
+        """The least and the greatest V, as the sum of each part's own. Hard walls are left out."""
+        finite = [w.outside if w.delta else min(w.inside, w.outside) for w in self._hard]
+        ranges: list[Any] = [[self.constant + sum(finite)]]
         ranges += [self._profile(a, identity)[1] for a in self.axes if self.profiles[a]]
         ranges += [mosaic.limits for mosaic in self.mosaics]
         for layer in self._layers():

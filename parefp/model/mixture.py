@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.schema import PerAxis, Spec, expected, key, number, positive, text
 from parefp.model.initial import INITIAL_STATES
 from parefp.model.potentials import POTENTIALS
-from parefp.model.schema import PerAxis, Spec, expected, key, number, positive, text
 
 
 def column_name(value: Any) -> str:

@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parefp.case.domain import Domain
+from parefp.case.schema import BadKey, under
+from parefp.geometry.shape import Axes, wrap
 from parefp.model import parts as kinds
 from parefp.model import tempo
-from parefp.model.domain import Domain
 from parefp.model.formula import as_function
-from parefp.model.parts import Axes, Part, wrap
+from parefp.model.parts import Part
 from parefp.model.potentials import Potential
 from parefp.model.potentials.walls import Step
-from parefp.model.schema import BadKey, under
 
 
 class Pose(NamedTuple):
@@ -33,10 +34,10 @@ def scaled(part: Part, strength: float) -> Part:
     if not strength:
         return kinds.Constant(0.0)
     match part:
-        case kinds.Wall(shape, inside, outside):
+        case kinds.Wall(_, inside, outside):
             if strength < 0 and part.jump == math.inf:
                 raise BadKey("modulation", "is negative, which a hard wall cannot be")
-            return kinds.Wall(shape, strength * inside, strength * outside)
+            return replace(part, inside=strength * inside, outside=strength * outside)
         case kinds.Constant(height):
             return kinds.Constant(strength * height)
         case kinds.Profile(function=function):
@@ -63,12 +64,8 @@ def shifted(part: Part, shift: Sequence[float], domain: Domain, wraps: bool = Tr
         return kinds.carried(part.breaks(axis), shift[axis], domain.bounds[axis])
 
     match part:
-        case kinds.Wall(kinds.Block() as box):
-            bounds = [(a + c, b + c) for (a, b), c in zip(box.bounds, shift)]
-            spanned = [box.bounds[a] if box.spans(a) else moved for a, moved in enumerate(bounds)]
-            return replace(part, shape=replace(box, bounds=spanned))
-        case kinds.Wall(kinds.Solids() as solids):
-            return replace(part, shape=replace(solids, centers=solids.centers + shift))
+        case kinds.Wall(shape):
+            return replace(part, shape=shape.shifted(shift))
         case kinds.Mosaic():
             return replace(part, shift=tuple(shift))
         case kinds.Profile(axis, function):
@@ -122,6 +119,11 @@ class Track:
         *shift, strength = (float(function(time)) for function in self._functions)
         return Pose(tuple(shift), strength)
 
+    def strengths(self, times: np.ndarray) -> np.ndarray:
+        function = self._functions[-1]
+        values = list(map(function, times)) if callable(self.term.modulation) else function(times)
+        return np.broadcast_to(values, times.shape)
+
     def placed(self, pose: Pose, parts: Sequence[Part] | None = None) -> list[Part]:
         """All its parts, or these."""
         with under("potential"), under(self.index):
@@ -150,10 +152,20 @@ class Track:
             rate = max(rate, found.rate)
             histories.append(values)
         *shifts, strengths = histories
+        switches = bool(np.isin(strengths, (0, 1)).all())
+        if (
+            math.inf in (v for v in vars(self.term).values() if isinstance(v, float))
+            and not switches
+        ):
+            raise BadKey(
+                f"potential.{self.index}.modulation",
+                "any share of an infinite wall is infinite, so it can only be 0 or 1; give the "
+                "wall a finite height, which may be as great as you like",
+            )
         return Course(
             tuple(sorted(times)),
             (float(strengths.min()), float(strengths.max())),
-            bool(np.isin(strengths, (0, 1)).all()),
+            switches,
             tuple(speeds[:-1]),
             tuple(axis for axis, values in enumerate(shifts) if np.ptp(values)),
             rate,

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from parefp.case.domain import spelled_axes
+from parefp.case.schema import BadKey, under
 from parefp.errors import InputError
-from parefp.model.domain import spelled_axes
-from parefp.model.schema import BadKey, under
 
 DEEPEST = 12
 _ENTRY = re.compile(r"(\w+\.(?:beta|coupling|scattering_length))\.(\d+)\.(\d+)")

@@ -4,24 +4,17 @@ Each knows its `values` on a tensor product of points (as an array that broadcas
 its `breaks` along each axis. `landscape` gives each kind its Fourier coefficients.
 """
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from parefp.case.domain import Domain, along, spread
 from parefp.errors import InputError
-from parefp.model.domain import Domain, along, nearest_image, spread
-
-Axes = Sequence[np.ndarray]
-NONE = np.empty(0)
-
-
-def wrap(points: Any, bounds: tuple[float, float]) -> np.ndarray:
-    points = np.asarray(points, float)
-    outside = (points < bounds[0]) | (points > bounds[1])
-    return np.where(outside, bounds[0] + (points - bounds[0]) % (bounds[1] - bounds[0]), points)
+from parefp.geometry.shape import NO_BREAKS, Axes, Shape, wrap
 
 
 def carried(breaks: np.ndarray, shift: float, bounds: tuple[float, float]) -> np.ndarray:
@@ -38,7 +31,7 @@ class Constant:
         return np.full([1] * len(axes), self.height)
 
     def breaks(self, axis: int) -> np.ndarray:
-        return NONE
+        return NO_BREAKS
 
 
 @dataclass(frozen=True)
@@ -53,38 +46,7 @@ class Profile:
         return along(np.asarray(self.function(axes[self.axis])), self.axis, len(axes))
 
     def breaks(self, axis: int) -> np.ndarray:
-        return np.asarray(self.kinks, float) if axis == self.axis else NONE
-
-
-@dataclass(frozen=True)
-class Block:
-    """`height` inside an open box that wraps round the periodic edge, and 0 outside."""
-
-    domain: Domain
-    bounds: Sequence[tuple[float, float]]
-    height: float = 1.0
-
-    def spans(self, axis: int) -> bool:
-        return bool(self.bounds[axis][1] - self.bounds[axis][0] >= self.domain.lengths[axis])
-
-    def inside(self, axis: int, x: np.ndarray) -> np.ndarray:
-        lower, upper = self.bounds[axis]
-        offset = (x - lower) % self.domain.lengths[axis]
-        return ((offset > 0) & (offset < upper - lower)) | self.spans(axis)
-
-    def values(self, axes: Axes) -> np.ndarray:
-        masks = spread([self.inside(axis, x) for axis, x in enumerate(axes)])
-        return self.height * reduce(np.logical_and, masks)
-
-    def breaks(self, axis: int) -> np.ndarray:
-        return NONE if self.spans(axis) else wrap(self.bounds[axis], self.domain.bounds[axis])
-
-
-class Ledge(Block):
-    """A block that holds its lower faces, and does not wrap."""
-
-    def inside(self, axis: int, x: np.ndarray) -> np.ndarray:
-        return x >= self.bounds[axis][0]
+        return np.asarray(self.kinks, float) if axis == self.axis else NO_BREAKS
 
 
 @dataclass(frozen=True)
@@ -125,95 +87,6 @@ class Mosaic:
 
 
 @dataclass(frozen=True)
-class Solids:
-    """`height` inside equal solids that do not overlap, and 0 outside.
-
-    A solid is an ellipsoid across the `curved` axes and a box along the others, with these
-    half-widths. A concentric copy, `hollow` times the size across the curved axes, is cut out.
-    """
-
-    domain: Domain
-    centers: np.ndarray
-    radii: np.ndarray
-    curved: tuple[int, ...]
-    height: float = 1.0
-    hollow: float = 0.0
-
-    def values(self, axes: Axes) -> np.ndarray:
-        result = np.zeros([x.size for x in axes])
-        for center in self.centers:
-            scaled = [
-                nearest_image(x - c, length) / radius
-                for x, c, length, radius in zip(axes, center, self.domain.lengths, self.radii)
-            ]
-            near = [
-                np.flatnonzero((np.abs(s) < 1) | (a not in self.curved and self.spans(a)))
-                for a, s in enumerate(scaled)
-            ]
-            offsets = spread([s[index] for s, index in zip(scaled, near)])
-            square: Any = sum(offsets[axis] ** 2 for axis in self.curved)
-            result[np.ix_(*near)] += self.height * ((square < 1) & (square >= self.hollow**2))
-        return result
-
-    def spans(self, axis: int) -> bool:
-        return bool(2 * self.radii[axis] >= self.domain.lengths[axis])
-
-    def breaks(self, axis: int) -> np.ndarray:
-        offsets = self.radii[axis] * np.array([-1, -self.hollow, self.hollow, 1])
-        return wrap(np.add.outer(self.centers[:, axis], offsets).ravel(), self.domain.bounds[axis])
-
-    def meets(self, other: "Solids") -> bool:
-        """False only if the two are sure not to overlap."""
-        if len(self.centers) * len(other.centers) > 10**6:
-            return True
-        lengths = np.array(self.domain.lengths)
-        gaps = np.abs(nearest_image(self.centers[:, None] - other.centers, lengths))
-        close = (gaps < self.radii + other.radii).all(axis=-1)
-        if len(self.curved) == len(other.curved) == lengths.size:
-            close &= np.linalg.norm(gaps, axis=-1) < self.radii.max() + other.radii.max()
-        return bool(close.any())
-
-    def indicator(self, modes: Axes) -> np.ndarray:
-        """The Fourier coefficients of the function that is 1 inside."""
-        lengths, rank = self.domain.lengths, len(self.curved)
-        scaled = spread(
-            [2 * np.pi * k * r / size for k, r, size in zip(modes, self.radii, lengths)]
-        )
-        radius = np.sqrt(sum(scaled[axis] ** 2 for axis in self.curved))
-        form = _unit_ball(radius, rank)
-        if self.hollow:
-            form -= self.hollow**rank * _unit_ball(self.hollow * radius, rank)
-        for axis in set(range(len(modes))) - set(self.curved):
-            form = form * _unit_ball(np.abs(scaled[axis]), 1)
-        places = (self.centers - [lower for lower, _ in self.domain.bounds]) / lengths
-        phases = [np.exp(-2j * np.pi * np.outer(k, place)) for k, place in zip(modes, places.T)]
-        return form * np.prod(self.radii / lengths) * sum_of_products(phases)
-
-
-def sum_of_products(factors: Axes) -> np.ndarray:
-    """Σ_c Π_j factors[j][i_j, c], as matrix products."""
-    if len(factors) == 1:
-        return factors[0].sum(axis=1)
-    if len(factors) == 2:
-        return factors[0] @ factors[1].T
-    return np.stack([(row * factors[1]) @ factors[2].T for row in factors[0]])
-
-
-def _unit_ball(q: np.ndarray, dimension: int) -> np.ndarray:
-    """∫ exp(−iq·x) dx over |x| < 1."""
-    if dimension == 1:
-        return 2 * np.sinc(q / np.pi)
-    from scipy import special  # slow to import, and most runs never need it
-
-    q = np.maximum(q, 1e-10)
-    if dimension == 2:
-        return 2 * np.pi * special.j1(q) / q
-    bessel, small = (np.sin(q) / q - np.cos(q)) / q, q < 1  # there, the difference cancels
-    bessel[small] = special.spherical_jn(1, q[small])
-    return 4 * np.pi * bessel / q
-
-
-@dataclass(frozen=True)
 class Sampled:
     """A function of several coordinates, left to quadrature.
 
@@ -226,16 +99,25 @@ class Sampled:
     bandwidth: tuple[int, ...] | None = None
 
     def breaks(self, axis: int) -> np.ndarray:
-        return NONE if self.kinks is None else np.asarray(self.kinks[axis], float)
+        return NO_BREAKS if self.kinks is None else np.asarray(self.kinks[axis], float)
 
 
 @dataclass(frozen=True)
 class Wall:
-    """One value inside a `shape` of height 1, and another outside. One of them may be infinite."""
+    """One value inside a `shape` of height 1, and another outside. One of them may be infinite.
 
-    shape: Block | Solids
+    A `delta` is a slab far thinner than a cell, of which only height × thickness has a meaning.
+    """
+
+    shape: Shape
     inside: float
     outside: float = 0.0
+    delta: bool = False
+
+    @property
+    def is_singular(self) -> bool:
+        """Whether only the folded space can represent it."""
+        return self.delta or math.inf in (self.inside, self.outside)
 
     @property
     def jump(self) -> float:
@@ -244,10 +126,7 @@ class Wall:
     @property
     def axes(self) -> list[int]:
         """Those along which it varies."""
-        curved = getattr(self.shape, "curved", ())
-        return [
-            a for a in range(self.shape.domain.dimension) if a in curved or not self.shape.spans(a)
-        ]
+        return self.shape.axes
 
     def values(self, axes: Axes) -> np.ndarray:
         return np.where(self.shape.values(axes), self.inside, self.outside)
@@ -257,27 +136,10 @@ class Wall:
 
     def plain(self) -> list["Part"]:
         """As parts that have Fourier coefficients. Its values must be finite."""
-        return [Constant(self.outside), replace(self.shape, height=self.inside - self.outside)]
+        return [Constant(self.outside), self.shape.with_height(self.inside - self.outside)]
 
 
-@dataclass(frozen=True)
-class Union:
-    """The greatest of some walls whose shapes are blocks: where they overlap, they do not add."""
-
-    walls: Sequence[Wall]
-
-    @property
-    def limits(self) -> tuple[float, ...]:
-        return tuple(value for wall in self.walls for value in (wall.inside, wall.outside))
-
-    def values(self, axes: Axes) -> np.ndarray:
-        return reduce(np.maximum, (wall.values(axes) for wall in self.walls))
-
-    def breaks(self, axis: int) -> np.ndarray:
-        return np.concatenate([wall.breaks(axis) for wall in self.walls])
-
-
-Part = Constant | Profile | Block | Mosaic | Solids | Sampled | Wall | Union
+Part = Constant | Profile | Shape | Mosaic | Sampled | Wall
 
 
 def total(parts: Sequence[Part], axes: Axes) -> np.ndarray:

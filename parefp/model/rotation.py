@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.domain import Domain, spread
+from parefp.case.schema import BadKey
+from parefp.geometry.shape import Axes
 from parefp.model import random
 from parefp.model.components import Component
-from parefp.model.domain import Domain, spread
-from parefp.model.parts import Axes
-from parefp.model.schema import BadKey
+from parefp.model.parts import Wall, total
 
 _PROBES = {2: (257, 257), 3: (81, 81, 33)}
 _TRIANGLE = complex(0.5, math.sqrt(0.75))
@@ -29,8 +30,11 @@ def _holds(levels: np.ndarray, for_good: bool) -> bool:
     return bool((levels[1:-1, 1:-1] <= around).any())
 
 
-def check_held(component: Component, spin: float, times: Sequence[float]) -> None:
-    """A run needs a barrier at one of these times, or no trap at all. A ground state needs more."""
+def check_held(component: Component, spin: float, times: Sequence[float], tallest: float) -> None:
+    """A run needs a barrier at one of these times, or no trap at all. A ground state needs more.
+
+    `tallest` is the greatest height that a shape's wall has on the grid.
+    """
     case, domain = component.case, component.case.domain
     free, changing = not (case.drive or case.potential), any(t.moves for t in case.potential)
     if case.time and (free or changing):  # the warning at the edge is guard enough
@@ -39,7 +43,11 @@ def check_held(component: Component, spin: float, times: Sequence[float]) -> Non
         np.linspace(a + h / 4, b - h / 4, count)
         for (a, b), h, count in zip(domain.bounds, domain.spacings, _PROBES[domain.dimension])
     ]
-    still = np.broadcast_to(component.landscape.values(axes), _PROBES[domain.dimension])
+    parts = [part for _, part in component.landscape.given]
+    walls = [part for part in parts if isinstance(part, Wall)]
+    still = total([part for part in parts if not isinstance(part, Wall)], axes)
+    shapes = sum((wall.values(axes) for wall in walls), np.zeros(still.shape))
+    still += np.minimum(shapes, shapes.min() + tallest)
     traps = [sum((drive.values(axes, time) for drive in case.drive), still) for time in times]
     planes = [trap.reshape(*trap.shape[:2], -1).min(axis=2) for trap in traps]
 
@@ -56,7 +64,7 @@ def check_held(component: Component, spin: float, times: Sequence[float]) -> Non
     cure = f"keep it below {low / abs(spin):.3g} times this, or tighten the trap"
     if not low:
         cure = "add a trap or a wall around the z axis"
-    elif getattr(component.landscape, "stand_ins", None):
+    elif any(wall.jump > tallest for wall in walls):
         cure += "; a hard wall holds more with more domain.points, or with narrower domain.bounds"
     raise BadKey(
         "equation.rotation",

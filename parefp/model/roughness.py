@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parefp.model.domain import Domain
+from parefp.case.domain import Domain
 from parefp.model.parts import Constant, Mosaic, Part, Profile, Sampled, Wall, total
 
 _ORDER = 16  # of the difference that finds roughness; it hardly sees a wave of four cells or more
@@ -33,7 +33,7 @@ def grid_energy(domain: Domain, kinetic: float, axes: Sequence[int]) -> float:
     return kinetic * (math.pi / max(domain.spacings[axis] for axis in axes)) ** 2
 
 
-def _lines(part: Part, domain: Domain) -> Iterator[tuple[int, list[np.ndarray]]]:
+def probing_lines(part: Part, domain: Domain) -> Iterator[tuple[int, list[np.ndarray]]]:
     """Each line's axis, and a point of it."""
     if isinstance(part, Profile):
         yield part.axis, [np.zeros(1)] * domain.dimension
@@ -48,7 +48,7 @@ def _lines(part: Part, domain: Domain) -> Iterator[tuple[int, list[np.ndarray]]]
 
 def _probe(part: Part, domain: Domain, kinetic: float) -> Roughness:
     low, high, wiggle, jump, edge = math.inf, -math.inf, 0.0, 0.0, 0.0
-    for axis, point in _lines(part, domain):
+    for axis, point in probing_lines(part, domain):
         (lower, upper), h = domain.bounds[axis], domain.spacings[axis]
 
         def along(x: np.ndarray, axis: int = axis, point: list = point) -> np.ndarray:

@@ -12,9 +12,9 @@ from typing import Protocol
 
 import numpy as np
 
-from parefp.model.domain import spread
+from parefp.case.domain import spread
+from parefp.geometry.shape import Axes
 from parefp.model.fourier_sums import Linear
-from parefp.model.parts import Axes
 
 _TILE = 2**16  # numbers
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from parefp.model.schema import BadKey, Spec, choice, expected, is_list, key, text
+from parefp.case.schema import BadKey, Spec, choice, expected, is_list, key, text
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.domain import Domain
+from parefp.case.schema import AXES
 from parefp.model import breakpoints, random
-from parefp.model.domain import Domain
 from parefp.model.formula import Node, checked, parse
-from parefp.model.schema import AXES
 
 _FIRST, _MOST = 2**12, 2**19  # times
 _BEND = 1e-3  # of the range: a smaller feature is left unresolved

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
+from parefp.case.schema import BadKey
 from parefp.model.case import Case
-from parefp.model.schema import BadKey
 
 _MOST_ROWS = 10**9
 
@@ -52,3 +52,8 @@ def every(steps: float | None) -> Callable[[int], float]:
         return min(s for k in range(near, near + 3) if (s := round(k * apart)) >= step)
 
     return due
+
+
+def thinning(stride: int) -> Callable[[int], float]:
+    """Every `stride` steps at first, and later at a hundredth or two of the steps taken so far."""
+    return lambda step: every(stride << max(0, (step // (50 * stride)).bit_length() - 1))(step)

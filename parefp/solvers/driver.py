@@ -6,9 +6,12 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from parefp.solvers.health import Health
 from parefp.solvers.integrators import Integrator
 from parefp.solvers.observables import Instruments, Measurement
+from parefp.solvers.state import Survey
 
 _POLL_SECONDS = 0.25
 _FORECAST_SECONDS = 1.0
@@ -72,12 +75,39 @@ class Evolution:
         fitting = int(_POLL_SECONDS * count / max(sweeper.seconds["stepping"], 1e-9))
         self._burst = self.grid.comm.bcast(max(1, min(4 * self._burst, fitting)))
 
+    def _before_jump(self, count: int) -> int:
+        """How many of the next steps come before a sudden change in a term."""
+        terms = [term for term in self.integrator.hamiltonian.terms if not term.steady]
+        if not terms:
+            return count
+        middles = (self.step + 0.5 + np.arange(count)) * self.integrator.time_step
+        return min(term.next_jump(middles) for term in terms)
+
+    def _jump(self, first: float, last: float) -> None:
+        """Carry the state across any sudden change between these numbers of steps."""
+        integrator, times = self.integrator, np.array([first, last]) * self.integrator.time_step
+        for term in integrator.hamiltonian.terms:
+            if not term.steady and term.next_jump(times) == 1:
+                integrator.synchronise()
+                for state in (integrator.state, *integrator.earlier.values()):
+                    term.jump(state, *times)
+                self._measured = None
+
+    def patrol(self) -> None:
+        """The checks that cannot wait for the next row of output."""
+        if self._measured is None or self._measured[0] != self.step:
+            self.health.patrol(
+                self.integrator.hamiltonian, Survey(self.integrator.state, self.time)
+            )
+
     def advance(self, last: int, observers: Sequence[Observer], poll: Callable[[], None]) -> None:
         """Go to step `last`. `poll` is called a few times a second, and may raise to stop."""
         while self.step < last:
             poll()
             due = min(last, *(observer.due(self.step + 1) for observer in observers), math.inf)
-            self._take(int(min(due - self.step, self._burst)))
+            self._jump(self.step, self.step + 0.5)
+            self._take(self._before_jump(int(min(due - self.step, self._burst))))
+            self._jump(self.step - 0.5, self.step)
             start = clock.perf_counter()
             self.health.check_mass(self.integrator.mass(), self.time)
             self.notify(observers)

@@ -13,11 +13,13 @@ from parefp.errors import ParefpError
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.observables import Measurement
 from parefp.solvers.state import State, Survey
-from parefp.solvers.terms.base import INTERACTION, KINETIC
+from parefp.solvers.terms.base import INTERACTION, KINETIC, Rates
+from parefp.spectral.grid import Field
 
 WORKSPACE = 9.5  # in fields for each component, for the memory estimate
 COLLAPSED = 0.05  # of the mass, in the highest third of the modes
 _REFRESH = 20  # iterations between recomputing Hφ, which is otherwise updated
+_SCREENING = 0.3  # in κ/h²: the height at which a wall halves the preconditioner's reach
 _WIDEST = 0.6  # angle of one step
 _ROUND_OFF = 1e-13  # of H's largest level: below this, a residual that has stalled is final
 
@@ -40,6 +42,33 @@ def _quotient(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
 
 
+class _Preconditioner:
+    """Roughly 1 / (H − μ) for one component: 1 / (shift + κ|k|²).
+
+    With `walls` it is screened off from those, and the diagonal of H serves inside them. Otherwise
+    the number of iterations would grow like the number of points on an axis.
+    """
+
+    def __init__(
+        self, symbol: np.ndarray, shift: float, walls: np.ndarray | None, mesh: float
+    ) -> None:
+        self._on_modes = np.reciprocal(np.add(symbol, shift, symbol), symbol)
+        self._screen = self._diagonal = None
+        if walls is not None:
+            self._screen = 1 / (1 + walls * (symbol.ndim / (_SCREENING * mesh)))
+            self._diagonal = 1 / (walls + shift + np.pi**2 / 3 * mesh)
+
+    def apply(self, source: Field, result: Field) -> None:
+        result.assign(source)
+        if self._screen is not None:
+            result.values *= self._screen
+        result.to_modes().values *= self._on_modes
+        result.to_values()
+        if self._screen is not None:
+            result.values *= self._screen
+            result.values += self._diagonal * source.values
+
+
 class Descent:
     """Improves `state` in place. Components that exchange mass keep only the sum of `masses`."""
 
@@ -51,6 +80,7 @@ class Descent:
         self._linear = [term for term in hamiltonian.terms if term.linear]
         self._nonlinear = [term for term in hamiltonian.terms if not term.linear]
         self._rates = self.grid.comm.bcast(hamiltonian.rates([0.0] * len(state), 0.0))
+        self._without_walls: list[Rates] | None = None
         self.normalise()
 
     def _dots(self, first: State, second: State) -> np.ndarray:
@@ -68,8 +98,8 @@ class Descent:
         self.chemical_potentials = _quotient(self._dots(self.state, result), self.masses)
         self.residual = math.sqrt(result.add(self.state, -self.chemical_potentials).dot(result))
 
-    def _review(self, settled: bool) -> tuple[list[np.ndarray], float]:
-        """Stop a collapse. Give the preconditioners 1 / (shift + κ|k|²), and an energy's scale."""
+    def _review(self, settled: bool) -> tuple[list[_Preconditioner], float]:
+        """Stop a collapse. Give the preconditioners, and an energy's scale."""
         hamiltonian, survey = self.hamiltonian, Survey(self.normalise(), 0.0)
         energies = hamiltonian.energies(survey)
         self.energy = sum(energies.values())
@@ -82,9 +112,18 @@ class Descent:
             )
         lowest = hamiltonian.least_kinetic / max(self.grid.domain.lengths) ** 2
         own = (energies[KINETIC] + 2 * abs(energies[INTERACTION])) / self.mass + lowest
-        preconditioners = hamiltonian.symbols()
-        for symbol, rates in zip(preconditioners, self._rates):
-            np.reciprocal(np.add(symbol, own + rates.height / 4, symbol), symbol)
+        found = [(term, term.walls_in(self.state)) for term in hamiltonian.terms]
+        walls = {index: values for _, each in found for index, values in each.items()}
+        others = [term for term, each in found if not each]
+        if walls and self._without_walls is None:
+            peaks = [0.0] * len(self.state)
+            self._without_walls = self.grid.comm.bcast(hamiltonian.rates(peaks, 0.0, others))
+        preconditioners = [
+            _Preconditioner(symbol, own + rates.height / 4, walls.get(index), rates.mesh)
+            for index, (symbol, rates) in enumerate(
+                zip(hamiltonian.symbols(), self._without_walls or self._rates)
+            )
+        ]
         return preconditioners, energies[KINETIC] / self.mass + np.pi**2 * lowest
 
     def _angle(self, linear: State, way: State, image: State, shares: Any, spare: State) -> float:
@@ -173,9 +212,8 @@ class Descent:
                 if between():
                     return
                 overlap = gradient.dot(smoothed)
-                for field, preconditioner in zip(smoothed.assign(gradient), preconditioners):
-                    field.to_modes().values *= preconditioner
-                    field.to_values()
+                for preconditioner, source, result in zip(preconditioners, gradient, smoothed):
+                    preconditioner.apply(source, result)
                 product = gradient.dot(smoothed)
                 # Polak and Ribière's direction, or steepest descent if that would lead uphill.
                 for memory in (max(0.0, (product - overlap) / last), 0.0):

@@ -11,8 +11,8 @@ from parefp.model.components import components_of
 from parefp.solvers.state import State, Survey
 from parefp.solvers.terms import TERMS, Rates, Term
 from parefp.solvers.terms.base import INTERACTION, KINETIC, POTENTIAL
+from parefp.spaces.space import working_points
 from parefp.spectral.grid import Grid
-from parefp.spectral.space import working_points
 
 
 class Hamiltonian:
@@ -85,14 +85,16 @@ class Hamiltonian:
     def energies(self, survey: Survey) -> dict[str, float]:
         found = dict.fromkeys((KINETIC, POTENTIAL, INTERACTION), 0.0)
         for term in self.terms:
-            if term.part:
-                found[term.part] = found.get(term.part, 0.0) + float(term.energy(survey))
+            for part, energy in term.energies(survey).items():
+                found[part] = found.get(part, 0.0) + float(energy)
         return found
 
-    def rates(self, peaks: Sequence[float], end: float) -> list[Rates]:
-        """For each component, given their peak densities."""
+    def rates(
+        self, peaks: Sequence[float], end: float, terms: Iterable[Term] | None = None
+    ) -> list[Rates]:
+        """Of all the terms or of these, for each component, given their peak densities."""
         found = [Rates()] * len(self.components)
-        for term in self.terms:
+        for term in self.terms if terms is None else terms:
             for index, rates in term.rates(peaks, end).items():
                 found[index] += rates
         return found

@@ -7,14 +7,14 @@ import logging
 import math
 from typing import Any
 
+from parefp.case.schema import AXES
 from parefp.errors import ParefpError
 from parefp.model.case import Case
 from parefp.model.display import Display
-from parefp.model.schema import AXES
 from parefp.solvers.ground import has_collapsed
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.observables import Measurement
-from parefp.solvers.state import EDGE
+from parefp.solvers.state import EDGE, Survey
 from parefp.solvers.terms.base import INTERACTION, KINETIC, NOISE_QUIETS, Warnings
 from parefp.spectral.parallel import Comm, inform
 
@@ -31,12 +31,13 @@ def _percent(share: float) -> str:
 
 
 class Health:
-    """Each kind of warning appears once. `warnings` and `start` travel in checkpoints."""
+    """Each kind of warning appears once. `warnings`, `start` and `kinks` travel in checkpoints."""
 
     def __init__(self, case: Case, comm: Comm) -> None:
         self.case, self.comm, self._show = case, comm, Display(case.scales)
         self.warnings: dict[str, str] = {}
         self.start: dict[str, Any] = {}
+        self.kinks = 0.0  # the share of the mass that walls put into the highest modes
         self._quiet: set[str] = set()
         self._history = [(0.0, 1.0)]  # times, and the share of the mass that was left
         self._forecast = 0.0
@@ -72,12 +73,20 @@ class Health:
         """What can be said of one state alone."""
         for term in hamiltonian.terms:
             self.warn_all(term.watch(now.survey, now.energies))
-        if now.high_share > HIGH_MODES:
+        # A kink's high modes stay when its wall is taken away.
+        kinks = sum(term.kink_mass(now.survey) for term in hamiltonian.terms)
+        self.kinks = max(self.kinks, kinks / max(now.survey.mass, 1e-300))
+        if now.high_share > HIGH_MODES + self.kinks:
             self.warn(
                 "resolution",
                 f"{now.high_share:.1e} of the mass is in the highest third of the modes, so the "
                 "grid may not resolve the state; raise domain.points",
             )
+
+    def patrol(self, hamiltonian: Hamiltonian, survey: Survey) -> None:
+        energies = hamiltonian.energies(survey)
+        for term in hamiltonian.terms:
+            self.warn_all(term.patrol(survey, energies))
 
     def check(self, hamiltonian: Hamiltonian, now: Measurement) -> None:
         """A state of a run, against its first."""
@@ -117,7 +126,9 @@ class Health:
             self.warn("mass", f"the mass has drifted by {left - 1:.1e} of itself at {when}; {cure}")
         if hamiltonian.conservative and left > 0:
             # What the lost mass carried is the mass warning's business; it depends on V's zero.
-            change = now.row["energy"] / left - start["energy"]
+            if start.get("reference_energy", 0) is None:  # H has changed since the start
+                start["reference_energy"] = now.row["energy"] / left
+            change = now.row["energy"] / left - start.get("reference_energy", start["energy"])
             kinetic = hamiltonian.least_kinetic
             scale = kinetic * (2 * math.pi / max(self.case.domain.lengths)) ** 2 * start["mass"]
             scale += sum(max(abs(start[p]), abs(now.energies[p])) for p in (KINETIC, INTERACTION))

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from parefp.case.domain import along, modes
+from parefp.case.schema import AXES, BadKey, under
 from parefp.model.case import Case
 from parefp.model.display import Display
-from parefp.model.domain import along, modes
 from parefp.model.initial import StateExpression, plane_of
-from parefp.model.schema import AXES, BadKey, under
 from parefp.solvers.state import Moments, density
 from parefp.solvers.terms.base import Warnings
 from parefp.spectral.grid import Field

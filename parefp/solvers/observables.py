@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from mpi4py import MPI
 
-from parefp.model.domain import modes, wavenumbers
+from parefp.case.domain import modes, wavenumbers
+from parefp.case.schema import AXES
 from parefp.model.landscape import Landscape
 from parefp.model.potentials.walls import Box
-from parefp.model.schema import AXES
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.spectra import energy_spectra, momentum_spectrum
 from parefp.solvers.state import State, Survey, density

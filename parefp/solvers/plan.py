@@ -8,7 +8,6 @@ from typing import Any
 from parefp.errors import InputError
 from parefp.model.case import Case
 from parefp.model.excitations import starting_mode
-from parefp.model.folded import FoldedLandscape
 from parefp.model.series import Contraction
 from parefp.solvers import memory, search
 from parefp.solvers.hamiltonian import Hamiltonian
@@ -17,10 +16,12 @@ from parefp.solvers.observables import WORKSPACES
 from parefp.solvers.preparation import before_run, starts_from_ground
 from parefp.solvers.terms.potential import Potential
 from parefp.solvers.time_step import Schedule, integrator_of, schedule
-from parefp.spectral import contraction, folding, layout
+from parefp.spaces.folded import fourier
+from parefp.spaces.folded.landscape import FoldedLandscape
+from parefp.spaces.space import working_points
+from parefp.spectral import contraction, layout
 from parefp.spectral.parallel import Comm, node_of
 from parefp.spectral.products import choose_path
-from parefp.spectral.space import working_points
 
 PROCESS_BYTES = 215 * 2**20  # Python, MPI, HDF5 and numba's compiler, before any field
 SHARED_BYTES = 110 * 2**20  # of those, the libraries' code, of which a node holds one copy
@@ -110,8 +111,8 @@ def _needs(standing: Potential, process_grid: tuple[int, ...], step: float | Non
             borrowed = max(borrowed, 1 + potential.borrowed)
     if isinstance(landscape, FoldedLandscape) and landscape.rough.parts:
         kept += bool(step) * potential.kept  # the step's own table
-        costly = list(filter(folding.is_costly, landscape.rough.series()))
-        making = max(folding.WORKSPACE, _setting_up(costly, case, process_grid, 2))
+        costly = list(filter(fourier.is_costly, landscape.rough.series()))
+        making = max(fourier.WORKSPACE, _setting_up(costly, case, process_grid, 2))
         making += 1 + 2 ** len(process_grid) * bool(costly) - kept
     return _Needs(kept, borrowed, making, stepping if step else [potential])
 

@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from parefp.case.domain import spread
+from parefp.case.schema import BadKey, under
 from parefp.model import random, rotation
 from parefp.model.case import Case
 from parefp.model.components import Component, components_of, landscape_of, matrix_of
-from parefp.model.domain import spread
 from parefp.model.equation import modulation
 from parefp.model.initial import Equilibrium, GroundState, StateArray, ThomasFermi
 from parefp.model.matrices import CouplingMatrix
-from parefp.model.schema import BadKey, under
 from parefp.solvers import imprinting
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.state import State
 from parefp.solvers.terms.base import Warnings
+from parefp.solvers.terms.walls import walls_on
 from parefp.solvers.wigner import add_wigner_noise
+from parefp.spaces.folded.kinks import restore_kinks, round_kinks
 from parefp.spectral.grid import Field, Grid
 from parefp.spectral.parallel import together
 from parefp.spectral.reading import read_state
@@ -181,6 +183,14 @@ def _initial_field(
     return field if mass is None else normalise(field, mass)
 
 
+def release(ground: State, before: Hamiltonian, after: Hamiltonian) -> None:
+    """Carry a ground state in place into the run's potential, which may lack some of its walls."""
+    for index, field in enumerate(ground):
+        if _before(after.components[index].case) is not None:
+            old, new = (walls_on(ground.grid, each.terms, index) for each in (before, after))
+            restore_kinks(field, old, new, after.components[index].case.equation.kinetic)
+
+
 def initial_state(
     hamiltonian: Hamiltonian, grid: Grid, ground: State | None, warn: Callable[[Warnings], None]
 ) -> State:
@@ -189,17 +199,20 @@ def initial_state(
     for component in hamiltonian.components:
         case, index = component.case, component.index
         mass = _wanted_mass(case) if isinstance(case.initial, Equilibrium) else case.initial.mass
+        walls = walls_on(grid, hamiltonian.terms, index)
         with component.naming():
             if ground and _from_ground(component):
                 field = ground[index]
                 mass = field.dot(field) if hamiltonian.groups[index].sum() > 1 else mass
             else:
                 field = Field(grid, 0) if mass == 0 else _bare(case, grid)
+                if walls.placed.sites and not isinstance(case.initial, Equilibrium):
+                    round_kinks(field, walls)
             # An earlier result may hold an empty component.
             stored = mass is None and isinstance(case.initial, StateArray) and component.name
             empty = mass == 0 or (stored and not field.dot(field))
             fields.append(field if empty else _initial_field(component, field, mass, warn))
-        add_wigner_noise(fields[-1], component)
+        add_wigner_noise(fields[-1], component, walls)
     if not any(field.dot(field) for field in fields):
         raise BadKey("initial", "the state is zero on the grid; give it a mass above zero")
     return State(fields)

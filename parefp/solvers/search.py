@@ -13,10 +13,10 @@ from functools import partial, reduce
 import numpy as np
 from mpi4py import MPI
 
+from parefp.case.domain import nearest_image, spread, wavenumbers
 from parefp.errors import InputError
 from parefp.model import random, rotation
 from parefp.model.case import Output
-from parefp.model.domain import nearest_image, spread, wavenumbers
 from parefp.solvers.ground import WORKSPACE, Collapse, Descent
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.preparation import normalise, thomas_fermi, wanted_masses

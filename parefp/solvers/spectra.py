@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parefp.model.domain import along, wavenumbers
+from parefp.case.domain import along, wavenumbers
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.state import Survey, density
 from parefp.solvers.terms.base import KINETIC

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from parefp.case.schema import BadKey, choice, under
 from parefp.model.case import Case, Time
 from parefp.model.display import Display
-from parefp.model.schema import BadKey, choice, under
 from parefp.solvers.cadence import aligned
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.integrators import INTEGRATORS, Integrator

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parefp.model.domain import along, modes
+from parefp.case.domain import along, modes
 from parefp.model.series import Contraction, Series
 from parefp.spectral.contraction import SLAB, contract
 from parefp.spectral.grid import Field, Grid

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from parefp.model.domain import modes
+from parefp.case.domain import modes
 from parefp.spectral import cache, kernels
 from parefp.spectral.grid import Grid
 from parefp.spectral.kernels import View, convolving

@@ -11,7 +11,7 @@ from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil, Subcomm
 from threadpoolctl import threadpool_limits
 
-from parefp.model.domain import Domain, spread, wavenumbers
+from parefp.case.domain import Domain, spread, wavenumbers
 from parefp.spectral import cache, fftw, kernels, layout
 from parefp.spectral.parallel import Comm
 from parefp.spectral.sweeps import Sweeper
@@ -240,6 +240,15 @@ class Field:
         """Re ∫ conj(self) other, for values in one layout."""
         mine, theirs = (field.values.reshape(-1).view(float) for field in (self, other))
         return float(self.grid.total(kernels.dot(mine, theirs))) * self.grid.cell_volume
+
+    def expectation(self, *summands: Any) -> float:
+        """∫ V |ψ|², where V is the sum of real values that broadcast to the block."""
+        total, axes = 0.0, list(self.grid.axes)
+        for values in summands:
+            weights = np.broadcast_to(values, self.values.shape)
+            for part in (self.values.real, self.values.imag):
+                total += np.einsum(weights, axes, part, axes, part, axes, [])
+        return float(self.grid.total(total)) * self.grid.cell_volume
 
     def marginals(self) -> tuple[list[np.ndarray], float, float]:
         """With ρ = |values|²: ρ summed over all axes but one, for each axis; Σ ρ²; and max ρ."""

@@ -41,6 +41,8 @@ class Local:
     # At most one: ⟨dW* dW⟩ / δ(x − x′) dt, and the first arguments of `random.complex_normal`.
     # Its last two are the stage's draw, and the point's number in the whole grid.
     noise: Sequence[tuple[float, tuple]] = ()
+    # At most one: the points that get no noise, as booleans by layout like `tables`.
+    noiseless: Sequence[Mapping[int, np.ndarray]] = ()
 
     def __add__(self, other: "Local") -> "Local":
         return Local(*((*getattr(self, f.name), *getattr(other, f.name)) for f in fields(self)))
@@ -128,6 +130,10 @@ class Turn:
                 phase_key=phase,
                 places=kernels.Table(origin, self._fast, by_slow, by_fast, strides[self.axis]),
             )
+            for mask in local.noiseless:
+                found = found._replace(
+                    noiseless=self._table(mask[grid.last if self.axis else 0], 0, 0)
+                )
         return found
 
     def _by_axis(self, lines: Sequence[tuple[int, np.ndarray]]) -> kernels.ByAxis:
@@ -141,7 +147,7 @@ class Turn:
 
     def _table(self, values: np.ndarray, slow: int, fast: int) -> kernels.Table:
         """For contiguous values on a box of the block, from these indices of its lines on."""
-        strides = [8 * math.prod(values.shape[axis + 1 :]) for axis in range(values.ndim)]
+        strides = [values.itemsize * math.prod(values.shape[a + 1 :]) for a in range(values.ndim)]
         by_slow, by_fast = [0, 0, *(strides[axis] for axis in self._others)][-2:]
         origin = values.ctypes.data - slow * by_slow - fast * by_fast
         return kernels.Table(origin, self._fast, by_slow, by_fast, strides[self.axis])

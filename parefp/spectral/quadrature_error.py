@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 
-from parefp.model.domain import spread
+from parefp.case.domain import spread
 from parefp.model.landscape import Landscape, excess_phase, identity
 from parefp.model.series import Contraction
 from parefp.spectral.grid import Grid

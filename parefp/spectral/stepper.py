@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from parefp.model.domain import modes
+from parefp.case.domain import modes
 from parefp.spectral.grid import Field, Grid
 from parefp.spectral.kernels.phase import DRAWS
 from parefp.spectral.local import Local, Tally, Turn

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from parefp.model.domain import modes
+from parefp.case.domain import modes
 from parefp.spectral import fftw, kernels
 from parefp.spectral.kernels import lines, phase
 

@@ -1,4 +1,8 @@
-"""The time to a given error in a long run: a kicked cloud in a ball with a wall of 20."""
+"""The time to a given error in a long run: a kicked cloud in an ellipsoid with a wall of 16.
+
+No constant of the folded space was fitted to this shape, height or dimension. The reference is the
+`projected` space on a much finer grid, which shares no folding.
+"""
 
 import itertools
 import logging
@@ -9,9 +13,9 @@ import numpy as np
 from launch import row, table
 
 import parefp
-from parefp.model.domain import modes
+from parefp.case.domain import modes
 
-TARGETS, REFERENCE = (3e-2, 1e-2), 96
+TARGETS, REFERENCE = (3e-2, 1e-2), 120
 GRIDS = {
     "folded": (24, 28, 32, 36, 40, 48),
     "projected": (24, 28, 32, 36, 40, 48, 56),
@@ -25,7 +29,12 @@ def _run(space: str, points: int) -> tuple[float, float, np.ndarray]:
     case = parefp.Case(
         domain={"bounds": [-6, 6], "points": [points] * 3},
         equation={"beta": 4},
-        potential={"type": "ball", "radius": 4.03, "center": [0.07, -0.05, 0.02], "outside": 20},
+        potential={
+            "type": "ellipsoid",
+            "radii": [4.3, 3.7, 4.05],
+            "center": [0.07, -0.05, 0.02],
+            "outside": 16,
+        },
         initial={"momentum": [0.5, 0.3, 0.2]},
         time={"end": 10, "step": (12 / points) ** 2 / (3 * math.pi)},
         method={"space": space},
@@ -53,7 +62,7 @@ def _time_to(runs: list[tuple[float, float, float]], target: float) -> tuple[flo
 
 def long_runs() -> None:
     logging.getLogger("parefp").setLevel(logging.ERROR)
-    reference, found = _run("folded", REFERENCE)[2], {}
+    reference, found = _run("projected", REFERENCE)[2], {}
     for space, grids in GRIDS.items():
         runs = []
         for points in grids:
@@ -69,7 +78,7 @@ def long_runs() -> None:
     head = [
         f"{what} {target:.0%}" for target in TARGETS for what in ("s to", "Set-up at", "Ratio at")
     ]
-    table("A long run in a round box, on one core (* extrapolated)", ["Space", *head])
+    table("A long run in an oval box, on one core (* extrapolated)", ["Space", *head])
     for space, times in found.items():
         cells = []
         for (stepping, setup, far), (best, _, _) in zip(times, found["folded"]):

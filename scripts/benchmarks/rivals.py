@@ -8,8 +8,8 @@ import numpy as np
 import solvers
 from launch import row, table
 
+from parefp.case.domain import modes
 from parefp.io.pictures.canvas import panels
-from parefp.model.domain import modes
 
 END, REFERENCE_POINTS, TARGETS = 0.25, 128, (1e-2, 3e-3, 1e-3)
 GRIDS = (16, 24, 32, 48, 64, 96)

@@ -20,7 +20,7 @@ from mpi4py_fft import PFFT, newDistArray
 from problems import PATHS, POINTWISE, WALLS, WELL, problem, tables
 
 from parefp import Case, Simulation
-from parefp.model.domain import spread
+from parefp.case.domain import spread
 from parefp.spectral import fftw
 
 WORLD = MPI.COMM_WORLD

@@ -18,7 +18,7 @@ def _timed(points: list[int], across: int) -> tuple[dict[str, float], float]:
     from timing import race
 
     from parefp import Case, Simulation
-    from parefp.model.domain import spread
+    from parefp.case.domain import spread
     from parefp.solvers.observables import Instruments
     from parefp.solvers.spectra import energy_spectra
 

@@ -8,10 +8,11 @@ import logging
 import math
 from typing import Any
 
+import hard_walls
 import numpy as np
 
 import parefp
-from parefp.model.domain import modes
+from parefp.case.domain import modes
 
 GRIDS, FINE = (32, 48, 64), {2: (128, 192), 3: (60, 80)}
 OFFSETS = (0.0, 0.07, 0.13, 0.19)
@@ -84,7 +85,12 @@ def table(dimension: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="scripts/folding", description=__doc__)
     parser.add_argument("--dimension", type=int, choices=[2, 3], help="default: both")
-    chosen = parser.parse_args().dimension
+    parser.add_argument("--walls", action="store_true", help="measure hard and thin walls instead")
+    arguments = parser.parse_args()
+    chosen = arguments.dimension
     logging.getLogger("parefp").setLevel(logging.ERROR)
+    if arguments.walls:
+        hard_walls.main()
+        raise SystemExit
     for each in [chosen] if chosen else [2, 3]:
         table(each)

@@ -16,7 +16,7 @@ from pathlib import Path
 import studies
 
 import parefp
-from parefp.model.schema import to_data
+from parefp.case.schema import to_data
 
 
 def folder_of(case: parefp.Case, root: Path) -> Path:

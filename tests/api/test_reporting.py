@@ -88,13 +88,13 @@ def test_the_closing_lines_are_relative_and_say_where_the_mass_went():
 def test_an_endless_run_soon_says_how_long_it_will_take(caplog, monkeypatch):
     caplog.set_level(logging.INFO, "parefp")
     monkeypatch.setattr("parefp.solvers.driver._FORECAST_SECONDS", 0.05)
-    case = support.small(1, time={"end": 4e8, "step": 0.01})
+    case = support.small(1, time={"end": 9e9, "step": 0.01})
     with (
         parefp.Simulation(case, stop=lambda: "expected" in caplog.text) as simulation,
         pytest.raises(parefp.Stopped),
     ):
         simulation.step(10**6)
-    assert re.search(r"expected +about [\d.]+ (hours|days) more", caplog.text)
+    assert re.search(r"expected +about [\d.e+]+ (s|minutes|hours|days|years) more", caplog.text)
     assert [duration(s) for s in (41.6, 1000, 3e5)] == ["42 s", "17 minutes", "3.5 days"]
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 import parefp
+from parefp.case.schema import rules_of
 from parefp.io.inputs.units import Units
 from parefp.model.case import OBSERVABLES
 from parefp.model.formula import FUNCTIONS
-from parefp.model.schema import rules_of
 
 ROOT = Path(__file__).parents[2]
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -89,10 +89,10 @@ def test_other_lists_and_links():
 
 
 def test_imports_run_one_way():
-    layers = ["model", "spectral", "solvers", "io", "api", "cli"]
+    layers = ["case", "geometry", "model", "spectral", "spaces", "solvers", "io", "api", "cli"]
     for level, layer in enumerate(layers):
         source = "".join(path.read_text() for path in (ROOT / "parefp" / layer).rglob("*.py"))
         assert not set(re.findall(r"(?:from|import) parefp\.(\w+)", source)) & set(
             layers[level + 1 :]
         )
-        assert level or not re.search("mpi4py|h5py|pathlib", source)
+        assert level > 2 or not re.search("mpi4py|h5py|pathlib", source)

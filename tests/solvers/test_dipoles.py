@@ -9,8 +9,8 @@ import scipy.special
 import support
 
 import parefp
+from parefp.case.domain import Domain
 from parefp.model.dipoles import Dipolar, kernel, q5
-from parefp.model.domain import Domain
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.state import State, Survey
 from parefp.spectral.grid import Field, Grid

@@ -50,7 +50,7 @@ def round_level(dimension, radius, height):
     return brentq(mismatch, 0.1, first / radius - 1e-10, xtol=1e-14) ** 2
 
 
-@pytest.mark.parametrize(("height", "tolerance"), [(20, 1.5e-4), (3000, 4e-4), (INF, 4e-4)])
+@pytest.mark.parametrize(("height", "tolerance"), [(20, 1.5e-4), (3000, 1e-4), (INF, 1e-4)])
 @pytest.mark.parametrize(("dimension", "radius"), [(2, 4.0), (2, 3.93), (3, 4.06)])
 def test_the_level_of_a_disc_and_a_ball(dimension, radius, height, tolerance):
     ball = {"type": "ball", "radius": radius, "center": 0.11, "outside": height}
@@ -207,6 +207,10 @@ HARD = {"type": "box", "bounds": [-4, 4], "outside": INF}
         ({"potential": {"type": "expression", "formula": "1e5 * (x > 3)"}}, "built-in shapes"),
         ({"potential": {"type": "cells", "values": [0, 1], "scale": INF}}, "built-in shape"),
         ({"potential": [HARD, HARD | {"bounds": [6, 9]}]}, "no room for the gas"),
+        (
+            {"potential": HARD | {"bounds": [-16, 16]}},
+            "potential.0: fills the whole periodic domain",
+        ),
         ({"potential": HARD | {"bounds": [0, 0.1]}}, "under about two cells wide"),
     ],
 )
@@ -220,13 +224,13 @@ def test_a_hard_l_shaped_room_converges_to_its_published_level():
     room = {"type": "box", "bounds": [-4.03, 4.03], "outside": INF}
     corner = {"type": "box", "bounds": [0, 5], "inside": INF}
     errors = [level([room, corner], n) * 4.03**2 / 9.6397238 - 1 for n in (48, 96)]
-    assert 0 < errors[1] < errors[0] / 2 < 1.6e-3
+    assert abs(errors[1]) < abs(errors[0]) / 2 < 6e-4
 
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("moves", [{}, {"displacement": ["-0.1 * t", 0]}])
-@pytest.mark.parametrize(("gap", "warnings"), [(0, {"shared_wall"}), (0.75, set())])
-def test_hard_walls_that_run_together_are_warned_of(comm, moves, gap, warnings):
+@pytest.mark.parametrize("gap", [0, 0.1, 0.75])
+def test_hard_walls_that_run_together_are_one_wall(comm, moves, gap):
     disc = {"type": "ball", "radius": 4.03, "outside": INF}
     case = parefp.Case(
         domain={"bounds": [-6, 6], "points": [48, 48]},
@@ -236,22 +240,17 @@ def test_hard_walls_that_run_together_are_warned_of(comm, moves, gap, warnings):
     )
     with parefp.Simulation(case, comm=comm) as simulation:
         summary = simulation.summary()
-    assert set(summary["warnings"]) == warnings
-    assert (abs(summary["energy"] / round_level(2, 4.03, INF) - 1) > 1e-3) == bool(warnings)
+    assert summary["warnings"] == {}
+    assert summary["energy"] == pytest.approx(round_level(2, 4.03, INF), 1e-4)
+    assert summary.get("force_1_y", 0) == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize(
     ("kind", "text", "changes", "cure"),
     [
         (
-            "thin_wall",
-            "raise domain.points",
-            {"potential": {"type": "barrier", "height": INF, "width": 0.07, "position": 6}},
-            {"domain__points": 1024},
-        ),
-        (
             "escape",
-            "raise domain.points",
+            "2 times as many",
             {"potential": HARD, "initial__momentum": 7, "domain__points": 128},
             {"domain__points": 256},
         ),

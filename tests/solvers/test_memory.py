@@ -53,6 +53,13 @@ def test_the_plan_counts_a_moving_shape_apart_from_the_standing_ones():
     assert plan.path.startswith("kronecker") and 0.8 < plan.field_bytes / peak < 1.25
 
 
-def test_a_travelling_patch_is_not_shared_out_in_the_plan():
-    """It is 284 points wide, and has 16 offsets."""
-    assert make_plan(Hamiltonian(paddled("folded", 2048)), 2048).field_bytes > 8 * 16 * 284**2
+def test_a_moving_shape_costs_a_rank_only_its_own_block():
+    few, many = (make_plan(Hamiltonian(paddled("folded", 2048)), n).field_bytes for n in (2, 2048))
+    assert few == 1024 * many
+
+
+def test_the_table_of_moving_disorder_is_not_shared_out_in_the_plan():
+    """It has 16 offsets of the whole grid."""
+    cells = {"type": "anderson", "cells": 9, "amplitude": 1, "displacement": "t"}
+    case = paddled("folded", 256).updated({"potential": cells})
+    assert make_plan(Hamiltonian(case), 256).field_bytes > 8 * 16 * 256**2

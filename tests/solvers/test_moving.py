@@ -13,9 +13,9 @@ from parefp.solvers.preparation import at_rest
 from parefp.solvers.state import State
 from parefp.solvers.terms.motion import Motion
 from parefp.solvers.terms.potential import Potential
+from parefp.solvers.terms.walls import Walls
 from parefp.solvers.time_step import schedule
 from parefp.spectral.grid import Field, Grid
-from parefp.spectral.moving import patches
 
 SPACES = ["efp", "folded"]
 
@@ -75,6 +75,7 @@ def test_two_steps_have_no_wall_where_their_ends_cancel(space, moved):
     ]
     barrier = {"type": "barrier", "height": 9, "width": 1.8 - 0.5 * bool(moved[1])}
     barrier["position"] = -0.5 + barrier["width"] / 2
+    barrier["displacement"] = 0  # a moving barrier has one profile for all offsets
     found, expected = (action(case_of(terms, space), 0.5) for terms in (steps, barrier))
     support.assert_close(found, expected, 1e-10)
 
@@ -86,7 +87,7 @@ def action(case, time, comm=None):
     with Grid(case.domain, comm) as grid:
         hamiltonian.prepare(grid)
         state = State([Field(grid, psi[grid.blocks[0]])])
-        terms = [term for term in hamiltonian.terms if isinstance(term, Potential | Motion)]
+        terms = [term for term in hamiltonian.terms if isinstance(term, Potential | Walls | Motion)]
         (found,) = hamiltonian.apply(state, time, state.copy(), terms)
         return support.gathered(comm, found.values, grid.blocks[0], psi.shape)
 
@@ -149,12 +150,18 @@ def test_a_term_on_its_way_acts_as_it_would_at_rest(name, space):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize(("height", "tabulated"), [(5, True), (60, True), (1e4, False)])
-def test_a_wall_of_any_height_fades_and_crosses_the_edge(comm, height, tabulated, monkeypatch):
-    monkeypatch.setattr(patches, "_MOST", patches._MOST * tabulated)
+@pytest.mark.parametrize("height", [5, 60, 1e4])
+def test_a_wall_of_any_height_fades_and_crosses_the_edge(comm, height):
     case = case_of(moving("ball", inside=height, displacement=["1.37 * t", -0.61]), points=(44, 40))
     expected = action(at_rest(case_of(frozen("ball", inside=height), points=(44, 40))), 0)
-    support.assert_close(action(case, 1, comm), expected, 3e-3 if tabulated else 1e-10)
+    support.assert_close(action(case, 1, comm), expected, 1e-10)
+
+
+@pytest.mark.mpi
+def test_moving_cells_are_folded_anew_if_the_grid_is_too_large_for_a_table(comm, monkeypatch):
+    monkeypatch.setattr("parefp.spaces.moving.tables._MOST", 0)
+    cases = case_of(moving("anderson")), at_rest(case_of(frozen("anderson")))
+    support.assert_close(action(cases[0], 1, comm), action(cases[1], 0), 1e-10)
 
 
 @pytest.mark.mpi

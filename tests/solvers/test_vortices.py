@@ -5,7 +5,7 @@ import pytest
 from support import alone, assert_close, mesh, process_grids, random_field
 
 import parefp
-from parefp.model.domain import Domain, nearest_image
+from parefp.case.domain import Domain, nearest_image
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.observables import Instruments
 from parefp.solvers.spectra import PARTS

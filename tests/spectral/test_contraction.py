@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import support
 
+from parefp.case.domain import Domain
 from parefp.model import series
-from parefp.model.domain import Domain
 from parefp.model.quadrature import Rule
 from parefp.spectral import contraction
 from parefp.spectral.coefficients import coefficients

@@ -7,7 +7,7 @@ import pytest
 import scipy.signal
 import support
 
-from parefp.model.domain import Domain
+from parefp.case.domain import Domain
 from parefp.spectral.convolution import Convolution
 from parefp.spectral.grid import Grid
 

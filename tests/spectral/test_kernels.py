@@ -5,8 +5,8 @@ import pytest
 import support
 from support import assert_close, random_field
 
+from parefp.case.domain import Domain
 from parefp.io.results.header import checksum
-from parefp.model.domain import Domain
 from parefp.spectral import kernels
 from parefp.spectral.grid import Field, Grid
 from parefp.spectral.local import Local

@@ -8,8 +8,8 @@ import support
 from support import assert_close, random_field
 
 from parefp import InputError
+from parefp.case.domain import Domain, along, spread
 from parefp.model.components import landscape_of
-from parefp.model.domain import Domain, along, spread
 from parefp.spectral import exchange, local
 from parefp.spectral.grid import Field, Grid
 from parefp.spectral.local import Local

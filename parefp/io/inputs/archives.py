@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from parefp.case.schema import AXES
 from parefp.errors import InputError
 from parefp.io.inputs.opened import (
     Opened,
@@ -19,7 +20,6 @@ from parefp.io.inputs.opened import (
     in_memory,
     reading,
 )
-from parefp.model.schema import AXES
 
 Shapes = Mapping[str, tuple[int, ...]]
 MATLAB_NUMBERS = {"double", "single", "logical"} | {

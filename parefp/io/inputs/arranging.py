@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.schema import AXES
 from parefp.errors import InputError
 from parefp.io.inputs.opened import Opened, Ruler
-from parefp.model.schema import AXES
 
 _IGNORE = 'to ignore the coordinates, set layout = "plain"'
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.domain import Domain
+from parefp.case.schema import LARGEST, Spec, rules_of, under
 from parefp.errors import InputError
 from parefp.io.inputs.arranging import arranged
 from parefp.io.inputs.array_files import open_array
@@ -15,12 +17,10 @@ from parefp.io.inputs.opened import Opened, in_memory, layer
 from parefp.io.inputs.sharing import shared
 from parefp.io.results.header import checksum, slabs
 from parefp.model.case import Case
-from parefp.model.domain import Domain
 from parefp.model.initial import StateArray
 from parefp.model.interpolation import Interpolant
 from parefp.model.mixture import Species
 from parefp.model.potentials.arrays import Placed, check_overlap, tiles
-from parefp.model.schema import LARGEST, Spec, rules_of, under
 from parefp.model.source import FromArray, Source
 from parefp.spectral.parallel import Comm, together
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from parefp.case.schema import BadKey, Converter, Spec, expected, is_list, key, number, under
 from parefp.model.case import Scales
 from parefp.model.dipoles import flag, q5
-from parefp.model.schema import BadKey, Converter, Spec, expected, is_list, key, number, under
 
 # In u, and in Bohr magnetons.
 MASSES = {"cr52": 51.940506, "dy162": 161.926806, "dy164": 163.929182, "er166": 165.930299}

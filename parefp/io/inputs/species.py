@@ -7,7 +7,7 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
-from parefp.model.schema import Converter, is_list
+from parefp.case.schema import Converter, is_list
 
 
 def pair_factor(first: float, second: float, frozen: int) -> float:

@@ -10,14 +10,8 @@ import re
 from functools import cache
 from typing import Any
 
-from parefp.errors import InputError
-from parefp.io.extras import need
-from parefp.io.inputs import magnetic
-from parefp.io.inputs.species import interaction_matrix, pair_factor
-from parefp.model.case import Scales
-from parefp.model.domain import Domain
-from parefp.model.matrices import check_size, interactions
-from parefp.model.schema import (
+from parefp.case.domain import Domain
+from parefp.case.schema import (
     BadKey,
     build,
     choice,
@@ -30,6 +24,12 @@ from parefp.model.schema import (
     text,
     under,
 )
+from parefp.errors import InputError
+from parefp.io.extras import need
+from parefp.io.inputs import magnetic
+from parefp.io.inputs.species import interaction_matrix, pair_factor
+from parefp.model.case import Scales
+from parefp.model.matrices import check_size, interactions
 
 # Atomic masses of the commonly condensed isotopes, in u.
 SPECIES = {
@@ -53,6 +53,7 @@ _EXAMPLES = {
     "energy": '"50 nK", "1 kHz" or "1e-30 J"',
     "frequency": '"8 Hz" or "50 rad/s"',
     "force": '"0.1 nK/um" or "9.81 m/s^2"',
+    "strength": '"50 nK um" or "1 kHz um"',
     "wavenumber": '"2 /um" or "1 mm/s"',
     "rate": '"8 Hz" or "50 rad/s"',
     "three_body": '"4e-29 cm^6/s"',
@@ -165,6 +166,7 @@ class Laboratory:
             "energy": energies,
             "frequency": [1 / time],
             "force": [*(scale / length for scale in energies), length / time**2],
+            "strength": [scale * length for scale in energies],
             "wavenumber": [1 / length, length / time],
             "rate": [1 / time],  # unlike a trap's frequency, the same for every species
             "three_body": [length**6 / time / units.atoms**2],

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.schema import AXES
 from parefp.io.extras import need
 from parefp.io.pictures.canvas import matplotlib, with_power
 from parefp.io.pictures.terrain import Terrain
 from parefp.io.pictures.views import Plane, density_of
 from parefp.io.results.result import Result
 from parefp.model.display import Display, Unit
-from parefp.model.schema import AXES
 
 colors = need("matplotlib.colors", "plotting")
 _HARD = "0.25"  # the grey of an infinite wall

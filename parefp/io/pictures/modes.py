@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.schema import AXES
 from parefp.io.pictures import views
 from parefp.io.pictures.canvas import DPI, PAGE, Figure, style
 from parefp.io.pictures.layers import Panel
@@ -14,7 +15,6 @@ from parefp.io.results.directory import MODES
 from parefp.io.results.header import read_header, slabs
 from parefp.io.results.result import Result
 from parefp.model.display import Display
-from parefp.model.schema import AXES
 
 _MOST_PANELS = 16
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.schema import build
 from parefp.errors import InputError
 from parefp.io.inputs.arrays import open_arrays
 from parefp.io.pictures.views import Plane
@@ -13,7 +14,6 @@ from parefp.io.results import physics
 from parefp.io.results.result import Result
 from parefp.model.case import Case
 from parefp.model.landscape import Landscape, parts_of
-from parefp.model.schema import build
 from parefp.spectral.parallel import ALONE
 
 _LINE_POINTS, _PLANE_POINTS = 4000, 600

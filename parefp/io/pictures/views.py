@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.schema import AXES
 from parefp.io.results.header import slabs
 from parefp.io.results.result import Result
 from parefp.model.display import Display
-from parefp.model.schema import AXES
 
 Plane = tuple[int, ...]  # the axes that a view keeps
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.schema import AXES
 from parefp.io.pictures.canvas import COLUMN, panels, style
 from parefp.io.pictures.layers import Panel
 from parefp.io.pictures.views import Plane
@@ -11,7 +12,6 @@ from parefp.io.results import directory as names
 from parefp.io.results.records import read_columns
 from parefp.io.results.result import Result
 from parefp.model.display import Display
-from parefp.model.schema import AXES
 
 _PARTS = ("incompressible", "compressible", "quantum_pressure")
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from parefp.case.domain import spread
 from parefp.errors import InputError
 from parefp.io.results.header import Lead, open_file, stored_checksum
-from parefp.model.domain import spread
 from parefp.spectral import kernels
 from parefp.spectral.grid import Field, Grid
 from parefp.spectral.parallel import Comm, together

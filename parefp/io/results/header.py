@@ -10,13 +10,15 @@ import h5py
 import numpy as np
 
 from parefp import __version__
+from parefp.case.domain import Domain
+from parefp.case.schema import AXES
 from parefp.errors import InputError
 from parefp.io.text import check_file
-from parefp.model.domain import Domain
 from parefp.model.random import GOLDEN, mix
-from parefp.model.schema import AXES
 
 FORMAT_VERSION = 2  # the latest
+# In the `state` of a checkpoint whose folded walls were profiles. Earlier ones had other walls.
+PROFILE_WALLS = {"walls": "profile"}
 Lead = tuple[int, ...]  # a component's index along a dataset's leading axis, if there is one
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.domain import Domain, spread
+from parefp.case.schema import to_data
 from parefp.model.case import Case
-from parefp.model.domain import Domain, spread
-from parefp.model.schema import to_data
 from parefp.model.source import Source
 
 # These change what is recorded or how it is computed, and never the solution.

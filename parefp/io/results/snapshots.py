@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from parefp.case.schema import AXES
 from parefp.io.results import xdmf
 from parefp.io.results.directory import XDMF, step_file, step_files
 from parefp.io.results.fields import Contents, Piece, stacked, write_fields
 from parefp.io.results.header import Header, open_file
 from parefp.io.text import write_text, writing
 from parefp.model.case import Output
-from parefp.model.schema import AXES
 from parefp.solvers.state import State, density
 from parefp.spectral.grid import Field
 from parefp.spectral.parallel import Comm, on_root

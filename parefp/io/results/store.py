@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from parefp import __version__
+from parefp.case.schema import choice
 from parefp.errors import InputError
 from parefp.io.inputs.arrays import input_files
 from parefp.io.results import directory as names
@@ -18,7 +19,6 @@ from parefp.io.results.fields import Contents, write_fields
 from parefp.io.results.header import Header, NewerFormat, format_of, read_header
 from parefp.io.text import WriteError, read_json, write_json, writing
 from parefp.model.case import SPACES, Case
-from parefp.model.schema import choice
 from parefp.solvers.state import State
 from parefp.spectral.grid import Grid
 from parefp.spectral.parallel import Comm, inform, on_root

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from parefp.model.domain import Domain
+from parefp.case.domain import Domain
 
 
 def _backwards(values: Iterable[object], filler: object) -> str:

@@ -1,5 +1,6 @@
 """The table of potentials. A new one is a `Potential` with `_parts`, and an entry here."""
 
+from parefp.case.schema import table_of
 from parefp.model.potentials.arrays import Cells, Samples
 from parefp.model.potentials.base import Potential
 from parefp.model.potentials.curved import Ball, Cylinder, Ellipsoid, Shell
@@ -8,7 +9,6 @@ from parefp.model.potentials.disorder import Anderson, RandomField, Speckle
 from parefp.model.potentials.impurities import Impurities
 from parefp.model.potentials.traps import Harmonic, Lattice, Power, Radial, Tilt
 from parefp.model.potentials.walls import Barrier, Box, Step
-from parefp.model.schema import table_of
 
 __all__ = ["POTENTIALS", "Potential"]
 

@@ -4,12 +4,13 @@ from functools import partial
 
 import numpy as np
 
+from parefp.case.domain import Domain
+from parefp.case.schema import AXES, BadKey, PerAxis, interval, key, number, positive
 from parefp.errors import InputError
-from parefp.model.domain import Domain
+from parefp.geometry.shape import Axes
 from parefp.model.interpolation import TOLERANCE, WIDTH, Interpolant
-from parefp.model.parts import Axes, Constant, Mosaic, Part, Profile, Sampled
+from parefp.model.parts import Constant, Mosaic, Part, Profile, Sampled
 from parefp.model.potentials.base import Potential
-from parefp.model.schema import AXES, BadKey, PerAxis, interval, key, number, positive
 from parefp.model.source import FromArray
 
 Span = tuple[float, float]

@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from parefp.model.domain import Domain
+from parefp.case.domain import Domain
+from parefp.case.schema import AXES, BadKey, PerAxis, Spec, choice, height, key
+from parefp.geometry.blocks import Block
+from parefp.geometry.solids import Solids
 from parefp.model.formula import formula_in
-from parefp.model.parts import Block, Part, Solids, Wall
-from parefp.model.schema import AXES, BadKey, PerAxis, Spec, choice, height, key
+from parefp.model.parts import Part, Wall
 
 axis_name = choice(*AXES)
 

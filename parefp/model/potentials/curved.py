@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from parefp.model.domain import Domain
-from parefp.model.parts import Block, Solids
+from parefp.case.domain import Domain
+from parefp.case.schema import AXES, BadKey, PerAxis, key, number, positive
+from parefp.geometry.blocks import Block
+from parefp.geometry.solids import Solids
 from parefp.model.potentials.base import TwoValued, axis_name, axis_number
-from parefp.model.schema import AXES, BadKey, PerAxis, key, number, positive
 
 
 def solids(domain: Domain, centers: Any, radii: Any, name: str, **shape: Any) -> Solids:

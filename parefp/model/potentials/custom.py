@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.domain import Domain, spread
+from parefp.case.schema import AXES, BadKey, expected, is_list, key, number, several, under
 from parefp.model import breakpoints
-from parefp.model.domain import Domain, spread
 from parefp.model.formula import Node, checked, formula_in, parse
 from parefp.model.parts import Constant, Part, Profile, Sampled
 from parefp.model.potentials.base import Potential
-from parefp.model.schema import AXES, BadKey, expected, is_list, key, number, several, under
 
 
 def _lists(value: Any) -> tuple:

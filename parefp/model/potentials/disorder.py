@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from parefp.case.domain import Domain, spread
+from parefp.case.schema import BadKey, PerAxis, key, non_negative, number, positive, whole
+from parefp.geometry.shape import Axes
 from parefp.model import random
-from parefp.model.domain import Domain, spread
 from parefp.model.fourier_sums import to_points, waves
-from parefp.model.parts import Axes, Mosaic, Part, Sampled
+from parefp.model.parts import Mosaic, Part, Sampled
 from parefp.model.potentials.base import Potential
-from parefp.model.schema import BadKey, PerAxis, key, non_negative, number, positive, whole
 
 MOST_MODES = 2**31
 _KEPT_MODES = (2**22, 2**22, 2**20)  # by dimension; more are drawn again, a slab at a time

@@ -5,12 +5,13 @@ from functools import reduce
 
 import numpy as np
 
+from parefp.case.domain import Domain, nearest_image
+from parefp.case.schema import BadKey, choice, height, key, positive, whole
+from parefp.geometry.shape import Axes
 from parefp.model import random
-from parefp.model.domain import Domain, nearest_image
-from parefp.model.parts import Axes, Part, Sampled, Wall
+from parefp.model.parts import Part, Sampled, Wall
 from parefp.model.potentials.base import Potential
 from parefp.model.potentials.curved import solids
-from parefp.model.schema import BadKey, choice, height, key, positive, whole
 
 _REACH = 8.6  # a Gaussian falls to round-off in this many standard deviations
 

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from parefp.model.domain import Domain, spread
-from parefp.model.parts import Axes, Part, Profile, Sampled
+from parefp.case.domain import Domain, spread
+from parefp.case.schema import PerAxis, key, number, positive
+from parefp.geometry.shape import Axes
+from parefp.model.parts import Part, Profile, Sampled
 from parefp.model.potentials.base import Potential
-from parefp.model.schema import PerAxis, key, number, positive
 
 
 class SumOverAxes(Potential):

@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 
-from parefp.model.domain import Domain
-from parefp.model.parts import Block, Ledge, Part, Wall
+from parefp.case.domain import Domain
+from parefp.case.schema import AXES, BadKey, PerAxis, height, interval, key, number, positive
+from parefp.geometry.blocks import Block, Ledge, slab
+from parefp.model.parts import Part, Wall
 from parefp.model.potentials.base import Potential, TwoValued, axis_name, axis_number
-from parefp.model.schema import AXES, BadKey, PerAxis, height, interval, key, number, positive
+
+_DELTA_WIDTH = 1e-5  # in cells: far too thin for any wave on the grid to tell
+_height = height  # in a class with a key of that name
 
 
 def check_wrapping(bounds: Sequence[tuple[float, float]], domain: Domain, name: str) -> None:
@@ -52,17 +56,27 @@ class Step(Potential):
 
 
 class Barrier(Potential):
-    """A slab of any `width` across one axis. It wraps round the periodic edge."""
+    """A slab of any `width` across one axis, or `strength` δ(x − position). It wraps round."""
 
     type, is_wall = "barrier", True
-    height: float = key(height, unit="energy")
-    width: float = key(positive, unit="length")
+    height: float | None = key(height, default=None, unit="energy")
+    width: float | None = key(positive, default=None, unit="length")
+    strength: float | None = key(_height, default=None, unit="strength")
     position: float = key(number, default=0.0, unit="length")
     axis: str = key(axis_name, default="x")
 
+    def _check(self) -> None:
+        for name in ("height", "width"):
+            if self.strength is None and getattr(self, name) is None:
+                raise BadKey(name, "is missing; give height and width, or strength for a delta")
+            if self.strength is not None and getattr(self, name) is not None:
+                raise BadKey("strength", f"makes a delta, which has no {name}; remove one of them")
+
     def _parts(self, domain: Domain) -> list[Part]:
-        bounds = list(domain.bounds)
-        slab = (self.position - self.width / 2, self.position + self.width / 2)
-        bounds[axis_number(self.axis, domain)] = slab
-        check_wrapping(bounds, domain, "width")
-        return [Wall(Block(domain, bounds), self.height)]
+        axis = axis_number(self.axis, domain)
+        half = (self.width or _DELTA_WIDTH * domain.spacings[axis]) / 2
+        shape = slab(domain, axis, self.position - half, self.position + half)
+        check_wrapping(shape.bounds, domain, "width")
+        if self.strength is None:
+            return [Wall(shape, self.height or 0.0)]
+        return [Wall(shape, self.strength / shape.thickness(True).least, delta=True)]

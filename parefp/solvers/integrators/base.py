@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from parefp.model.schema import BadKey
+from parefp.case.schema import BadKey
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.state import State
 from parefp.solvers.terms import Rates

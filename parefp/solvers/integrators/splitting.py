@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from parefp.model.schema import BadKey
+from parefp.case.schema import BadKey
 from parefp.model.series import Separable, Series
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.integrators.base import Integrator, Limit, limit
@@ -306,6 +306,12 @@ class Split4(Splitting):
                     f'"split4" needs exact flows, and that of {term.key} is only of second order; '
                     'use "strang"',
                 )
+
+    @staticmethod
+    def limits(rates: Rates, duration: float) -> list[Limit]:
+        """Walls' profiles are fitted to Strang's step, and for this one they count in full."""
+        reason = "the walls' profiles allow"
+        return [*Splitting.limits(rates, duration), limit(2, 4, rates.walls, reason)]
 
     def prepare(self) -> None:
         super().prepare()

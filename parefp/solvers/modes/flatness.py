@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from parefp.model.domain import spread, wavenumbers
+from parefp.case.domain import spread, wavenumbers
 from parefp.solvers.modes.hessian import Hessian
 from parefp.solvers.modes.subspace import products, project
 from parefp.solvers.state import State

@@ -13,12 +13,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parefp.case.domain import spread
+from parefp.case.schema import BadKey
 from parefp.errors import ParefpError
 from parefp.model import random
 from parefp.model.display import Display
-from parefp.model.domain import spread
 from parefp.model.excitations import Modes
-from parefp.model.schema import BadKey
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.modes.flatness import Flatness
 from parefp.solvers.modes.gauge import align

@@ -13,12 +13,13 @@ from parefp.solvers.terms.motion import Motion
 from parefp.solvers.terms.nonlinearity import Nonlinearity
 from parefp.solvers.terms.potential import Potential
 from parefp.solvers.terms.rotation import Rotation
+from parefp.solvers.terms.walls import Walls
 
 __all__ = ["TERMS", "MeanField", "Rates", "Term"]
 
 TERMS: list[type[Term]] = [
     *(Kinetic, Rotation, Coupling),
-    *(Potential, Motion, Drive),
+    *(Potential, Walls, Motion, Drive),
     *(Nonlinearity, Mixing, Dipoles),
     *(Bath, Absorber, Loss),  # the bath multiplies all that stands before it
 ]

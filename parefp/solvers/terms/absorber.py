@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
+from parefp.case.domain import along, wavenumbers
+from parefp.case.schema import AXES
 from parefp.model.case import Case
 from parefp.model.components import Component
-from parefp.model.domain import along, wavenumbers
 from parefp.model.drive import layer_shape, probes
-from parefp.model.schema import AXES
 from parefp.solvers.state import State, Survey
 from parefp.solvers.terms.base import INTERACTION, POTENTIAL, OwnTerm, Warnings
 from parefp.spectral.grid import Grid

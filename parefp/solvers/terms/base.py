@@ -23,7 +23,7 @@ from parefp.spectral.local import Local
 Warnings = Iterable[tuple[str, str]]  # names and texts
 KINETIC, POTENTIAL, INTERACTION = "kinetic_energy", "potential_energy", "interaction_energy"
 # Noise fills every mode and every place, so these warnings mean nothing beside it.
-NOISE_QUIETS = ("resolution", "edge", "escape", "shared_wall")
+NOISE_QUIETS = ("resolution", "edge")
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Rates:
     change: float = 0.0  # how fast the term itself changes: see `tempo.Tempo`
     advection: float = 0.0  # the largest |v·k| of a term that carries the gas at the speed v
     friction: float = 0.0  # see `Term.friction`
+    walls: float = 0.0  # how far above `high` the walls rise whose profiles suit Strang's step
 
     def __add__(self, other: "Rates") -> "Rates":
         return Rates(
@@ -47,6 +48,7 @@ class Rates:
             max(self.change, other.change),
             self.advection + other.advection,
             self.friction + other.friction,
+            self.walls + other.walls,
         )
 
     @property
@@ -55,7 +57,7 @@ class Rates:
 
     @property
     def size(self) -> float:
-        return max(-self.low, self.high) + self.advection
+        return max(-self.low, self.high + self.walls) + self.advection
 
 
 def sample_times(end: float) -> np.ndarray:
@@ -78,6 +80,7 @@ class Term:
     joins: Sequence[int] = ()  # the components between which it moves mass
     open_axes: Sequence[int] = ()  # those whose periodic edge the gas does not cross
     quiets: Sequence[str] = ()  # the warnings that mean nothing beside it, such as "mass"
+    patrol_steps: int = 0  # the most steps between two calls of `patrol`, whatever the output
     memory: float = 0.0  # that it keeps or borrows, in fields
     unsplit_bytes: int = 0  # of its tables that every rank holds whole
     spin: float = 0.0  # Ω, if it is −Ω L_z, which the linear stage fuses
@@ -99,6 +102,10 @@ class Term:
 
     def energy(self, survey: Survey) -> float:
         raise NotImplementedError
+
+    def energies(self, survey: Survey) -> dict[str, float]:
+        """Its `energy`, by the columns that it belongs to."""
+        return {self.part: self.energy(survey)} if self.part else {}
 
     def apply(self, state: State, time: float, result: State) -> None:
         """Add its action to the result: δE/δψ*, if it has an energy."""
@@ -136,6 +143,13 @@ class Term:
         """If it is a sum of multipliers on the modes: each axis's, on all its modes."""
         return {}
 
+    def next_jump(self, times: np.ndarray) -> int:
+        """If it changes so suddenly that the state needs a `jump`: the first such time's index."""
+        return times.size
+
+    def jump(self, state: State, before: float, after: float) -> None:
+        """Carry a state in place across such a change."""
+
     # Its share of the output.
 
     def review(self) -> Warnings:
@@ -146,8 +160,24 @@ class Term:
         """What is doubtful about it in this state. Every rank must find the same."""
         return ()
 
+    def kink_mass(self, survey: Survey) -> float:
+        """The mass that it puts into the highest modes even of a state that is well resolved."""
+        return 0.0
+
+    def patrol(self, survey: Survey, energies: dict[str, float]) -> Warnings:
+        """The part of `watch` that a short event could slip past, if it has `patrol_steps`."""
+        return ()
+
+    def watch_modes(self, survey: Survey, energies: dict[str, float], modes: Any) -> Warnings:
+        """What is doubtful about it in a ground state's `modes`, a `spectrum.Found`."""
+        return ()
+
     def observe(self, survey: Survey) -> dict[str, float]:
         """Further columns of the observables."""
+        return {}
+
+    def walls_in(self, state: State) -> dict[int, np.ndarray]:
+        """If it is steep and tall: how far it rises above the gas, for a preconditioner."""
         return {}
 
     def guesses(self, plain: State) -> Iterator[State]:

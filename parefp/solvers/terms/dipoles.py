@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
+from parefp.case.schema import AXES, BadKey
 from parefp.model.case import Case
 from parefp.model.components import Component
 from parefp.model.dipoles import Dipolar, even_axes, kernel
 from parefp.model.equation import powers
-from parefp.model.schema import AXES, BadKey
 from parefp.solvers.state import EDGE, State, Survey
 from parefp.solvers.terms.base import MeanField, Rates, Warnings
 from parefp.spectral.convolution import Convolution, workspace

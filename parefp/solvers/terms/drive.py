@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from parefp.geometry.shape import Axes
 from parefp.model.case import Case
 from parefp.model.components import Component
 from parefp.model.drive import probes
-from parefp.model.parts import Axes
 from parefp.solvers.state import State, Survey, density
 from parefp.solvers.terms.base import Rates, Term, Warnings, sample_times
 from parefp.solvers.terms.edges import pressed

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from parefp.case.schema import AXES
+from parefp.geometry.shape import Axes
 from parefp.model.case import Case
 from parefp.model.drive import probes
-from parefp.model.parts import Axes
-from parefp.model.schema import AXES
 from parefp.solvers.state import EDGE, Survey
 from parefp.solvers.terms.base import Warnings
 

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from parefp.case.domain import wavenumbers
 from parefp.model.case import Case
 from parefp.model.components import Component
-from parefp.model.domain import wavenumbers
 from parefp.solvers.state import State, Survey
 from parefp.solvers.terms.base import KINETIC, OwnTerm, Rates
 from parefp.solvers.terms.waves import carried

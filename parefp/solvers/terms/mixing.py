@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from parefp.case.domain import spread
 from parefp.model import tempo
 from parefp.model.case import Case
 from parefp.model.components import Component, matrix_of
-from parefp.model.domain import spread
 from parefp.model.equation import modulation, powers
 from parefp.model.matrices import CouplingMatrix
 from parefp.solvers.state import State, Survey, density

@@ -1,24 +1,23 @@
 """The terms of the potential that move or fade, and the forces on them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from parefp.model import stand_ins
+from parefp.case.schema import AXES
 from parefp.model.case import Case
 from parefp.model.components import Component
-from parefp.model.folded import FoldedLandscape
-from parefp.model.landscape import Landscape
-from parefp.model.movers import Body, Group, Line, Movers, Poses, landscape
-from parefp.model.parts import Constant, Part, Profile, Sampled, Wall, total
-from parefp.model.schema import AXES, BadKey
-from parefp.solvers.state import State, Survey, density
+from parefp.model.motion import Course
+from parefp.model.parts import Profile, Sampled, total
+from parefp.solvers.state import State, Survey
 from parefp.solvers.terms.base import OwnTerm, Rates, Warnings, sample_times
 from parefp.solvers.terms.edges import pressed
-from parefp.solvers.terms.potential import Potential, is_moving
-from parefp.spectral import moving
+from parefp.solvers.terms.potential import Potential
+from parefp.spaces import moving
+from parefp.spaces.division import divide
+from parefp.spaces.moving.groups import Group, Movers, Poses
 from parefp.spectral.grid import Grid
 from parefp.spectral.local import Local
 from parefp.spectral.parallel import together
@@ -26,20 +25,21 @@ from parefp.spectral.parallel import together
 _CROSSING = 2  # the rate of a term that crosses one cell in unit time: `auto` moves it 0.1 a step
 
 
-def _check_floors(movers: Movers, at_start: Landscape) -> None:
-    """Stand-ins that are made apart add up rightly only if the gas is at the foot of each."""
-    if not isinstance(at_start, FoldedLandscape):
-        return
-    groups, found = movers.groups, at_start.stand_ins
-    lined = {t.index for group in groups if isinstance(group, Line) for t, _ in group.members}
-    bodies = [g.track.index for g in groups if isinstance(g, Body) and g.track.index in found]
-    others = [stand_in for index, stand_in in found.items() if index not in lined]
-    if bodies and stand_ins.levels(others, at_start.domain)[1]:
-        raise BadKey(
-            f"potential.{bodies[0]}",
-            "cannot move among separate wells that are all too deep for the grid; make them "
-            "shallower, or raise domain.points",
-        )
+def telling_times(courses: Iterable[Course], end: float) -> list[float]:
+    """Times spread over the run, and those at which a term is at an extreme."""
+    return sorted({*sample_times(end)[:24], *(time for c in courses for time in c.times)})
+
+
+def rate_of_change(courses: Iterable[Course], spacings: Sequence[float]) -> float:
+    rates = [(_CROSSING * np.linalg.norm(np.divide(c.speeds, spacings)), c.rate) for c in courses]
+    return float(np.max(rates, initial=0))
+
+
+def force_column(component: Component, index: int, axis: int) -> str:
+    """That of the force along an axis on term number `index` of the component's potential."""
+    own = len(component.table.potential) if component.table else 0
+    number = index - (len(component.case.potential) - own)
+    return f"force_{index if number < 0 else f'{component.name}_{number}'}_{AXES[axis]}"
 
 
 class Motion(OwnTerm):
@@ -56,18 +56,13 @@ class Motion(OwnTerm):
 
     @classmethod
     def find(cls, case: Case, components: Sequence[Component]) -> list[Any]:
-        """Each component's come after the `Potential` of its terms that stand still."""
-        found: list[OwnTerm] = []
-        for component in (each for each in components if is_moving(each.case)):
-            at_start = component.landscape
-            with component.naming():
-                movers = Movers(component.case)
-                _check_floors(movers, at_start)
-                standing = Potential(component, landscape(component.case, movers.standing))
-            found.append(standing)
+        found = []
+        for component in components:
+            if not (movers := divide(component).movers):
+                continue
             for whole in (False, True):
-                groups = [g for g in movers.groups if moving.is_projected(g) == whole]
-                found += [cls(standing, movers, groups)] if groups else []
+                if groups := [g for g in movers.groups if moving.is_projected(g) == whole]:
+                    found.append(cls(Potential.of(component), movers, groups))
         return found
 
     def prepare(self, grid: Grid, work: Grid) -> None:
@@ -90,12 +85,10 @@ class Motion(OwnTerm):
     @cached_property
     def _rates(self) -> Rates:
         assert self.case.time
-        courses, spacings = self.movers.courses.values(), self.case.domain.spacings
-        times = {*sample_times(self.case.time.end)[:24], *(t for c in courses for t in c.times)}
-        history = list(map(self.movers.poses, sorted(times)))
+        courses = self.movers.courses.values()
+        history = list(map(self.movers.poses, telling_times(courses, self.case.time.end)))
         low, high = np.sum([group.extent(history) for group in self.groups], axis=0)
-        crossing = max(np.linalg.norm(np.divide(c.speeds, spacings)) for c in courses)
-        change = max(_CROSSING * float(crossing), *(course.rate for course in courses))
+        change = rate_of_change(courses, self.case.domain.spacings)
         return Rates(low=float(low), high=float(high), change=change)
 
     def rates(self, peaks: Sequence[float], end: float) -> dict[int, Rates]:
@@ -103,26 +96,25 @@ class Motion(OwnTerm):
 
     def set_step(self, time_step: float, order: int) -> None:
         self._excess_step = time_step if order <= 2 else 0.0
-        self._covered: list[tuple[np.ndarray, np.ndarray]] = []
+        self._added: list[tuple[np.ndarray, np.ndarray]] = []
         self._tables = self.standing.lend_tables() if self.case.method.space == "folded" else {}
 
     def local(self, state: State, time: float) -> dict[int, Local]:
-        """Patches go into the standing potential's tables, so that a step reads no more."""
+        """Tabulated values go into the standing potential's tables, so a step reads no more."""
         if self.whole:
             return {}
         grid, poses, share = self.grid, self._poses(time), Local()
-        while self._covered:
-            place, before = self._covered.pop()
-            place[...] = before
+        while self._added:
+            table, values = self._added.pop()
+            table -= values
         layouts = (0,) if grid.comm.size > 1 else (0, grid.last)
         for operator in self._operators:
             overlay = operator.overlay(poses, self._excess_step)
             blocks = [] if overlay.block is None else [dict.fromkeys(layouts, overlay.block)]
             share += Local(tables=blocks, lines=overlay.lines)
-            for layout, table in self._tables.items():
-                for box, values in overlay.pieces(grid, layout):
-                    self._covered.append((table[box], table[box].copy()))
-                    table[box] += values
+            for layout, table in self._tables.items() if overlay.whole is not None else ():
+                self._added.append((table, overlay.part_of_whole(grid, layout)))
+                table += self._added[-1][1]
         return {self.index: share}
 
     def evolve(self, state: State, time: float, duration: complex, returning: bool) -> None:
@@ -134,28 +126,19 @@ class Motion(OwnTerm):
         """The force of the gas on each displaced term."""
         field, poses, row = survey.state[self.index], self._poses(survey.time), {}
         for index in (track.index for track in self.movers.tracks if track.term.displacement):
-            own = len(self.component.table.potential) if self.component.table else 0
-            number = index - (len(self.case.potential) - own)
-            name = index if number < 0 else f"{self.component.name}_{number}"
             holders = [operator for operator in self._operators if operator.group.holds(index)]
             for axis in self.grid.axes:
                 forces = (operator.force(field, poses, index, axis) for operator in holders)
-                row[f"force_{name}_{AXES[axis]}"] = sum(forces)
+                row[force_column(self.component, index, axis)] = sum(forces)
         return row
-
-    def _walls(self, poses: Poses) -> Landscape:
-        """The groups' walls alone, by the numbers of their terms."""
-        walls: list[Part] = [Constant(0.0)] * len(self.case.potential)
-        for index, part in (found for g in self.groups for found in g.numbered(poses)):
-            if isinstance(part, Wall):
-                walls[index] = part
-        return landscape(self.case, walls)
 
     def review(self) -> Warnings:
         for time in sorted({t for course in self.movers.courses.values() for t in course.times}):
             poses = self.movers.poses(time)
-            yield from self.standing.thin_walls(self._walls(poses))
-            yield from self.standing.tall_walls([p for g in self.groups for p in g.numbered(poses)])
+            parts = [part for group in self.groups for part in group.numbered(poses)]
+            yield from self.standing.tall_walls(parts)
+            if self.case.method.space == "folded":
+                yield from self.standing.thin_walls(parts)
         for index in self.movers.sampled_roughly:
             text = (
                 f"potential.{index} is rough, and is cut off at the periodic edge as it moves, so "
@@ -174,16 +157,3 @@ class Motion(OwnTerm):
         ]
         if slopes:
             yield from pressed(partial(total, slopes), self.case, survey, "the moving potential")
-        walls = self._walls(poses)
-        if isinstance(walls, FoldedLandscape) and walls.stand_ins:
-            # Every other point is enough for a warning, and they are the same on any ranks.
-            even = tuple(slice(part.start % 2, None, 2) for part in self.grid.blocks[0])
-            axes = [x[part] for x, part in zip(self.grid.coordinates(), even)]
-            rho = density(survey.state[self.index].values[even])
-            buried = doubled = 0.0
-            if rho.size:
-                own = walls.layers(axes)
-                buried = rho[walls.buried(axes)].sum()
-                doubled = rho[(own > 0) & (own + self.standing.layers[even] > 1)].sum()
-            for guard, mass in ((self.standing.escape, buried), (self.standing.overlap, doubled)):
-                yield from guard(walls, 2 ** len(axes) * survey.integral(mass), survey, energies)

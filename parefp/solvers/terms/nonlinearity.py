@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
+from parefp.case.schema import BadKey
 from parefp.model import tempo
 from parefp.model.case import Case
 from parefp.model.components import Component
 from parefp.model.equation import Power, energy_density, mean_field, powers, stiffness
-from parefp.model.schema import BadKey
 from parefp.solvers.state import State, Survey, density
 from parefp.solvers.terms.base import MeanField, OwnTerm, Rates, sample_times
 from parefp.spectral.local import Local

@@ -7,13 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from parefp.case.domain import Domain, spread
+from parefp.case.schema import AXES, BadKey
 from parefp.model import rotation
 from parefp.model.case import Case
 from parefp.model.components import Component
-from parefp.model.domain import Domain, spread
-from parefp.model.schema import AXES, BadKey
 from parefp.solvers.state import EDGE, State, Survey
 from parefp.solvers.terms.base import Rates, Term, Warnings, sample_times
+from parefp.spaces.folded.profile import OPAQUE
 from parefp.spectral.grid import Field
 from parefp.spectral.products.rotating import shear_wavenumbers
 from parefp.spectral.sweeps import Sweep
@@ -61,7 +62,9 @@ class Rotation(Term):
         self.exact = not any(any(c.momentum_shift[:2]) for c in components)
         times = [0.0, *sample_times(case.time.end)[1::8]] if case.time and case.drive else [0.0]
         for component in components:
-            rotation.check_held(component, self.spin, times)
+            unit = component.case.equation.kinetic / max(case.domain.spacings[:2]) ** 2
+            tallest = OPAQUE * unit if case.method.space == "folded" else math.inf
+            rotation.check_held(component, self.spin, times, tallest)
 
     @classmethod
     def find(cls, case: Case, components: Sequence[Component]) -> list[Self]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from parefp.model.domain import Domain, spread
+from parefp.case.domain import Domain, spread
 from parefp.solvers.state import State
 
 

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
+from parefp.case.schema import AXES
 from parefp.model.roughness import grid_energy
-from parefp.model.schema import AXES
-from parefp.model.stand_ins import HEIGHT
 from parefp.solvers.hamiltonian import Hamiltonian
 from parefp.solvers.state import Moments, Survey, density
 from parefp.solvers.terms.base import INTERACTION, KINETIC, POTENTIAL
@@ -14,6 +13,7 @@ from parefp.solvers.vortices import lines, zeros
 from parefp.spectral.halo import with_halo
 
 Array = np.ndarray
+_WALL = 0.14  # of the grid's greatest kinetic energy along an axis
 _EMPTY = 1e-20  # of the mass: a component with less holds only round-off
 
 
@@ -42,8 +42,8 @@ class Finder:
         mean = grid.total((weights * heights).sum()) / total
         spread = math.sqrt(grid.total((weights * (heights - mean) ** 2).sum()) / total)
         kinetic, interaction = (energies[part] / survey.mass for part in (KINETIC, INTERACTION))
-        # Hot atoms are as fast as the grid allows, and a hard wall's stand-in is lower than that.
-        most = HEIGHT / 2 * grid_energy(case.domain, case.equation.kinetic, grid.axes)
+        # Hot atoms are as fast as the grid allows, and still no vortex lies in a wall this high.
+        most = _WALL * grid_energy(case.domain, case.equation.kinetic, grid.axes)
         return mean + max(2 * interaction, min(max(4 * kinetic, 6 * spread), most))
 
     def _heights(self, found: Array, index: int) -> Array:

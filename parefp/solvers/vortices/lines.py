@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parefp.model.domain import Domain, nearest_image
+from parefp.case.domain import Domain, nearest_image
 
 Array = np.ndarray
 

@@ -31,7 +31,7 @@ class ByAxis(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Real values. Line n is n // fast slow strides and n % fast fast ones past `address`."""
+    """Values. Line n is n // fast slow strides and n % fast fast ones past `address`."""
 
     address: int  # 0 if there is no table
     fast: int
@@ -52,6 +52,7 @@ class Reservoir(NamedTuple):
     phase_key: int
     draw: int
     places: Table  # whose "addresses" are the points' numbers in the whole grid
+    noiseless: Table  # of bytes, which are 1 at the points that get no noise
 
 
 class Phase(NamedTuple):

@@ -23,6 +23,7 @@ from parefp.spectral.kernels.vectors import (
     complexes,
     from_bits,
     inline,
+    octets,
     reals,
     routine,
     summing,
@@ -49,9 +50,12 @@ def _uniform(bits: int) -> float:
 
 @routine
 def _add_noise(values: int, spare: int, count: int, reservoir: Reservoir, where: tuple) -> None:
-    """`where` is the draw and the first point's number. `spare` has room for two segments."""
+    """`where` is the draw, the first point's number and its place in `noiseless`, or else 0.
+
+    `spare` has room for two segments.
+    """
     u, modulus, angle = complexes(values), reals(spare), reals(spare + REAL * SEGMENT)
-    (draw, place), stride = where, reservoir.places.point_stride
+    (draw, place, mask), stride = where, reservoir.places.point_stride
     modulus_key = np.int64(_mix(reservoir.modulus_key ^ draw))
     phase_key = np.int64(_mix(reservoir.phase_key ^ draw))
     for j in range(count):
@@ -59,6 +63,8 @@ def _add_noise(values: int, spare: int, count: int, reservoir: Reservoir, where:
         angle[j] = -2 * np.pi * _uniform(phase_key ^ (place + j * stride))
     for j in range(count):
         modulus[j] = math.sqrt(abs(reservoir.variance * elementary.logarithm(modulus[j])))
+    for j in range(count if mask else 0):
+        modulus[j] *= 1 - octets(mask)[j * reservoir.noiseless.point_stride]
     for j in range(count):
         unit = elementary.turn(angle[j])
         u[j] += complex(modulus[j] * unit.real, modulus[j] * unit.imag)
@@ -125,6 +131,8 @@ def relax(
     offset, scale = across(phase, number)
     slow, fast = divmod(number, places.fast)
     origin = places.address + slow * places.slow_stride + fast * places.fast_stride
+    noiseless = reservoir.noiseless
+    mask = noiseless.address + slow * noiseless.slow_stride + fast * noiseless.fast_stride
     mass, absorbed, lost = 0.0, 0.0, 0.0
     for start in range(0, length, SEGMENT):
         values, count = line + COMPLEX * start, min(SEGMENT, length - start)
@@ -135,7 +143,8 @@ def relax(
         held, gone = _flow(phase, values, count, rows, scratch)
         mass, lost = mass + held, lost + gone
         if reservoir.variance:
-            where = reservoir.draw + DRAWS * later, origin + start * places.point_stride
+            draw, place = reservoir.draw + DRAWS * later, origin + start * places.point_stride
+            where = draw, place, mask + start * noiseless.point_stride
             _add_noise(values, scratch + REAL * SEGMENT, count, reservoir, where)
             lost += _flow(phase, values, count, rows, scratch)[1]
         if damping.along.size:

@@ -52,6 +52,7 @@ def _pointer_to(kind: Any) -> Any:
 
 
 complexes, reals, integers = map(_pointer_to, (types.complex128, types.float64, types.intp))
+octets = _pointer_to(types.uint8)
 
 
 def _reinterpreting(given: Any, wanted: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from parefp.model.schema import BadKey
+from parefp.case.schema import BadKey
 from parefp.model.series import Separable, Series
 from parefp.spectral.grid import Grid
 from parefp.spectral.products import general, kronecker

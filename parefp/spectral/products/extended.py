@@ -12,7 +12,7 @@ import numpy as np
 from mpi4py_fft import PFFT
 from mpi4py_fft.pencil import Subcomm
 
-from parefp.model.domain import modes, spread
+from parefp.case.domain import modes, spread
 from parefp.model.series import Series
 from parefp.spectral.coefficients import coefficients
 from parefp.spectral.grid import Field, Grid

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from parefp.model.domain import modes
+from parefp.case.domain import modes
 from parefp.model.series import Separable
 from parefp.spectral import fftw
 from parefp.spectral.grid import Field, Grid

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parefp.model.domain import Domain, modes, wavenumbers
+from parefp.case.domain import Domain, modes, wavenumbers
 from parefp.spectral import fftw
 from parefp.spectral.grid import Grid
 from parefp.spectral.kernels.lines import FINE_ROWS, Slant

@@ -1,11 +1,11 @@
-"""The groups of `model.movers` on a grid."""
+"""The groups of `groups` on a grid."""
 
-from parefp.model.movers import Body, Group, Line
+from parefp.spaces.moving.base import Operator
+from parefp.spaces.moving.bodies import ProjectedBody, RefoldedBody
+from parefp.spaces.moving.groups import Body, Group, Line
+from parefp.spaces.moving.lines import FoldedLine, ProjectedLine, Samples
+from parefp.spaces.moving.tables import TabulatedBody, table_bytes, table_size
 from parefp.spectral.grid import Grid
-from parefp.spectral.moving.base import Operator
-from parefp.spectral.moving.bodies import ProjectedBody, RefoldedBody
-from parefp.spectral.moving.lines import FoldedLine, ProjectedLine, Samples
-from parefp.spectral.moving.patches import PatchBody, patch_bytes, table_size
 
 __all__ = ["is_projected", "memory", "operator"]
 
@@ -23,7 +23,7 @@ def operator(group: Group, grid: Grid) -> Operator:
         return Samples(group, grid)
     if not folded:
         return ProjectedBody(group, grid)
-    return PatchBody(group, grid) if table_size(group) else RefoldedBody(group, grid)
+    return TabulatedBody(group, grid) if table_size(group) else RefoldedBody(group, grid)
 
 
 def memory(group: Group) -> tuple[float, int]:
@@ -33,4 +33,4 @@ def memory(group: Group) -> tuple[float, int]:
         return 0.0 if isinstance(group, Line) else 1.5, 0
     if group.case.method.space != "folded":
         return half + 3.0, 0
-    return (0.0, patch_bytes(group)) if table_size(group) else (half + 5.0, 0)
+    return (0.0, table_bytes(group)) if table_size(group) else (half + 5.0, 0)

@@ -1,18 +1,15 @@
 """What a moving part of the potential does on a grid."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from parefp.model.domain import along, wavenumbers
-from parefp.model.movers import Group, Poses
+from parefp.case.domain import along, wavenumbers
+from parefp.spaces.moving.groups import Group, Poses
 from parefp.spectral.grid import Field, Grid
 from parefp.spectral.sweeps import Sweep
-
-Box = tuple[slice, ...]
 
 
 def sweep(field: Field, sweeps: Sequence[Sweep]) -> Field:
@@ -24,44 +21,30 @@ def sweep(field: Field, sweeps: Sequence[Sweep]) -> Field:
 
 @dataclass(frozen=True)
 class Overlay:
-    """Values on the grid: the sum of whole `lines`, a `block` in layout 0, and a `patch`.
+    """Values on the grid: the sum of whole `lines`, a `block` in layout 0, and a `whole` array.
 
-    The patch starts at the indices `corner` and wraps. It is constant along an axis of length 1.
+    The last is rolled by `roll` points along each axis.
     """
 
     lines: Sequence[tuple[int, np.ndarray]] = ()
     block: np.ndarray | None = None
-    patch: np.ndarray | None = None
-    corner: Sequence[int] = ()
+    whole: np.ndarray | None = None
+    roll: Sequence[int] = ()
 
-    def pieces(self, grid: Grid, layout: int) -> Iterator[tuple[Box, np.ndarray]]:
-        """The patch's values within this rank's block, each with its place there."""
-        if self.patch is None:
-            return
-        choices = []
-        for start, size, n, own in zip(
-            self.corner, self.patch.shape, grid.points, grid.blocks[layout]
-        ):
-            spans = [
-                (s, max(s, own.start), min(s + size, own.stop)) for s in (start % n, start % n - n)
-            ]
-            found = [
-                (slice(a - own.start, b - own.start), slice(a - s, b - s))
-                for s, a, b in spans
-                if a < b
-            ]
-            choices.append(found if size > 1 else [(slice(None), slice(None))])
-        for choice in itertools.product(*choices):
-            there, here = zip(*choice)
-            yield there, self.patch[here]
+    def part_of_whole(self, grid: Grid, layout: int) -> np.ndarray:
+        """On this rank's block."""
+        assert self.whole is not None
+        rows = zip(grid.indices(layout), self.roll, grid.points)
+        return self.whole[np.ix_(*((indices - roll) % n for indices, roll, n in rows))]
 
-    def summands(self, grid: Grid) -> Iterator[tuple[Any, np.ndarray]]:
-        """Places in this rank's block of layout 0, with values that broadcast to them."""
+    def summands(self, grid: Grid) -> Iterator[np.ndarray]:
+        """Values that broadcast to this rank's block of layout 0."""
         for axis, line in self.lines:
-            yield ..., along(line[grid.blocks[0][axis]], axis, len(grid.axes))
+            yield along(line[grid.blocks[0][axis]], axis, len(grid.axes))
         if self.block is not None:
-            yield ..., self.block
-        yield from self.pieces(grid, 0)
+            yield self.block
+        if self.whole is not None:
+            yield self.part_of_whole(grid, 0)
 
 
 class Operator:
@@ -119,17 +102,11 @@ class Painted(Operator):
         return self._last[1]
 
     def apply(self, field: Field, poses: Poses, result: Field) -> None:
-        for place, values in self.overlay(poses).summands(self.grid):
-            result.values[place] += values * field.values[place]
+        for values in self.overlay(poses).summands(self.grid):
+            result.values += values * field.values
 
     def energy(self, field: Field, poses: Poses) -> float:
-        total, axes = 0.0, list(self.grid.axes)
-        for place, values in self.overlay(poses).summands(self.grid):
-            for part in (field.values[place].real, field.values[place].imag):
-                total += np.einsum(
-                    np.broadcast_to(values, part.shape), axes, part, axes, part, axes, []
-                )
-        return float(self.grid.total(total)) * self.grid.cell_volume
+        return field.expectation(*self.overlay(poses).summands(self.grid))
 
 
 class Projected(Operator):

@@ -2,60 +2,50 @@
 
 import cmath
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from parefp.case.domain import wavenumbers
 from parefp.model import roughness
-from parefp.model.domain import wavenumbers
-from parefp.model.folded import REFUSED
 from parefp.model.landscape import Landscape
 from parefp.model.motion import Pose
-from parefp.model.movers import Body, Poses
-from parefp.model.parts import Part
-from parefp.spectral import folding
+from parefp.spaces.folded import fourier
+from parefp.spaces.moving.base import Overlay, Painted, Projected, sweep
+from parefp.spaces.moving.groups import Body, Poses
 from parefp.spectral.grid import Field, Grid
-from parefp.spectral.moving.base import Overlay, Painted, Projected, sweep
 from parefp.spectral.parallel import together
 from parefp.spectral.products import make_product
 from parefp.spectral.sweeps import Sweep
 
 
 class Refolding:
-    """A body's relief in any pose, folded on a grid to which `adapt` fits its parts."""
+    """A body in any pose, folded on a grid."""
 
-    def __init__(self, body: Body, grid: Grid, adapt: Callable[[Part], Part] = lambda p: p) -> None:
-        self.body, self.grid, self._adapt = body, grid, adapt
-        domain, kinetic = body.case.domain, body.case.equation.kinetic
-        self.folding = folding.Folding(grid, kinetic)
-        self.smooth = all(  # and periodic, so that its samples are right as they are
+    def __init__(self, body: Body, grid: Grid) -> None:
+        self.grid, domain, kinetic = grid, body.case.domain, body.case.equation.kinetic
+        self._folding = fourier.Folding(grid, kinetic)
+        self._smooth = all(  # and periodic, so that its samples are right as they are
             getattr(part, "bandwidth", None) and roughness.measure(part, domain, kinetic).smooth
             for part in body.parts
         )
-        self._strength: float | None = None
+        with together(grid.comm):
+            series = Landscape(domain, body.parts, body.case.method.oversampling).series()
+        self._spectrum = fourier.Spectrum(grid, series, keep=True)
 
     def values(self, pose: Pose, step: float = 0.0) -> np.ndarray:
-        body, grid = self.body, self.grid
         if not pose.strength:
-            return np.zeros(grid.shapes[0])
-        made_for = pose.strength if body.is_tall(pose.strength) else min(1.0, body.tallest)
-        if made_for != self._strength:
-            with together(grid.comm):
-                parts = list(map(self._adapt, body.relief(made_for)))
-                series = Landscape(grid.domain, parts, body.case.method.oversampling).series()
-            self._strength, self._spectrum = made_for, folding.Spectrum(grid, series, keep=True)
-        spectrum = self._spectrum.moved(pose.shift, pose.strength / made_for)
-        return spectrum.samples() if self.smooth else self.folding.fold(spectrum, REFUSED, step)
+            return np.zeros(self.grid.shapes[0])
+        spectrum = self._spectrum.moved(*pose)
+        if self._smooth:
+            return spectrum.samples()
+        return self._folding.fold(spectrum, fourier.REFUSED, step)
 
 
 class PaintedBody(Painted):
     def __init__(self, body: Body, grid: Grid) -> None:
         super().__init__(body, grid)
         self.body = body
-
-    def _level(self, pose: Pose) -> list[tuple[int, np.ndarray]]:
-        level = self.body.level(pose.strength)
-        return [(0, np.full(self.grid.points[0], level))] if level else []
 
     def force(self, field: Field, poses: Poses, index: int, axis: int) -> float:
         if axis in self.body.course.axes:
@@ -69,8 +59,7 @@ class RefoldedBody(PaintedBody):
         self._refolding = Refolding(body, grid)
 
     def _paint(self, poses: Poses, step: float) -> Overlay:
-        pose = poses[self.body.track.index]
-        return Overlay(self._level(pose), self._refolding.values(pose, step))
+        return Overlay(block=self._refolding.values(poses[self.body.track.index], step))
 
 
 class ProjectedBody(Projected):
@@ -80,7 +69,7 @@ class ProjectedBody(Projected):
         super().__init__(body, grid)
         self.body, method = body, self.case.method
         with together(grid.comm):
-            landscape = Landscape(grid.domain, body.relief(1.0), method.oversampling)
+            landscape = Landscape(grid.domain, body.relief, method.oversampling)
             series, self._size = landscape.series(), max(map(abs, landscape.extent))
         self._product = make_product(grid, series, method.transform, real=True)
 
@@ -93,7 +82,7 @@ class ProjectedBody(Projected):
 
     def _multiply(self, field: Field, poses: Poses) -> Field:
         shift, strength = poses[self.body.track.index]
-        level = self.body.level(strength) * field.values
+        level = self.body.level * strength * field.values
         self._product.apply(self._shift(field, shift, 1))
         self._shift(field, shift, -1).values *= strength
         field.values += level
@@ -125,6 +114,6 @@ class ProjectedBody(Projected):
                 self._product.apply(term)
                 term.move(0).values *= factor
                 field.values += term.values
-        if level := self.body.level(strength):
+        if level := self.body.level * strength:
             field.values *= cmath.exp(-1j * duration * level)
         self._shift(field, shift, -1)

@@ -1,37 +1,37 @@
-"""A run's potential, sorted by how each part is best moved.
+"""The moving parts of a run's potential, sorted by how each is best moved.
+
+Under `folded`, shapes are not among them: see `spaces.folded.walls`.
 
 - `Smooth` parts are sampled where they are.
 - Rough ones that vary along one axis form a `Line`, which is cheap enough to make anew each time.
 - Any other is a `Body`, whose Fourier coefficients only gain a phase.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
 
-from parefp.model import roughness, stand_ins
+from parefp.case.domain import Domain
+from parefp.case.schema import BadKey
+from parefp.geometry.blocks import Block
+from parefp.model import roughness
 from parefp.model.case import Case
-from parefp.model.domain import Domain
 from parefp.model.drive import probes
-from parefp.model.folded import TALLEST, FoldedLandscape
-from parefp.model.landscape import Landscape
+from parefp.model.landscape import Landscape, Terms
 from parefp.model.motion import Course, Pose, Track, scaled, shifted
-from parefp.model.parts import Block, Constant, Part, Profile, Sampled, Solids, Wall, total
+from parefp.model.parts import Constant, Part, Profile, Sampled, Wall, total
 from parefp.model.potentials import Potential
 from parefp.model.potentials.base import axis_number
 from parefp.model.potentials.walls import Step
-from parefp.model.schema import BadKey
+from parefp.spaces.folded.landscape import FoldedLandscape
 
 Poses: TypeAlias = Mapping[int, Pose]  # by the number of the term
 Range: TypeAlias = tuple[float, float]
 
 
-def landscape(
-    case: Case, terms: Sequence[Potential | Part], domain: Domain | None = None
-) -> Landscape:
+def landscape(case: Case, terms: Terms, domain: Domain | None = None) -> Landscape:
     """Of some terms or parts, in the case's method."""
     domain, oversampling = domain or case.domain, case.method.oversampling
     if case.method.space == "folded":
@@ -95,42 +95,18 @@ class Line(Group):
 
 
 class Body(Group):
-    """A `wall`, or one term's rough parts. At each strength it is a level and a relief."""
+    """A `wall`, or one term's rough parts. V is a `level` plus a `relief`, times the strength."""
 
     def __init__(self, case: Case, track: Track, parts: Sequence[Part], course: Course) -> None:
         super().__init__(case, [(track, parts)])
         self.track, self.parts, self.course = track, parts, course
         self.wall = parts[0] if isinstance(parts[0], Wall) else None
-        self.tallest = math.inf  # the greatest strength that needs no stand-in
-        if self.wall and case.method.space == "folded":
-            self._unit = roughness.grid_energy(case.domain, case.equation.kinetic, self.wall.axes)
-            self.tallest = TALLEST * self._unit / self.wall.jump
-
-    def is_tall(self, strength: float) -> bool:
-        return abs(strength) > self.tallest
-
-    def level(self, strength: float) -> float:
-        """V outside the wall's shape."""
-        if not self.wall or not strength:
-            return 0.0
-        inside, outside = strength * self.wall.inside, strength * self.wall.outside
-        if self.is_tall(strength) and inside < outside:
-            return inside + stand_ins.HEIGHT * self._unit
-        return outside
-
-    def relief(self, strength: float) -> list[Part]:
-        """V less the `level`, undisplaced. It is linear in a strength that is not tall."""
-        parts = [scaled(part, strength) for part in self.parts]
-        if not isinstance(wall := parts[0], Wall):
-            return parts
-        if self.is_tall(strength):
-            wall = stand_ins.stand_in(wall, self.case.domain, self.case.equation.kinetic).wall
-        return wall.plain()[1:]
+        self.level = self.wall.outside if self.wall else 0.0
+        self.relief = self.wall.plain()[1:] if self.wall else parts
 
     def extent(self, history: Sequence[Poses]) -> Range:
-        low, high = self.course.strengths
-        strengths = {low, high, *(s for s in (-self.tallest, self.tallest) if low < s < high)}
-        found = [landscape(self.case, [scaled(p, s) for p in self.parts]).extent for s in strengths]
+        parts = [[scaled(part, s) for part in self.parts] for s in set(self.course.strengths)]
+        found = [landscape(self.case, each).extent for each in parts]
         return min(low for low, _ in found), max(high for _, high in found)
 
 
@@ -147,22 +123,13 @@ def _flat_axis(track: Track, part: Part | None) -> int | None:
     return None
 
 
-def _taken_apart(shape: Block | Solids, axis: int) -> tuple[Block, Block | Solids]:
-    """A slab across a flat axis and a shape that spans it, whose meet is this shape."""
-    domain, slab = shape.domain, list(shape.domain.bounds)
-    if isinstance(shape, Block):
-        sides = list(shape.bounds)
-        slab[axis], sides[axis] = sides[axis], slab[axis]
-        return Block(domain, slab), Block(domain, sides)
-    radii, middle = np.array(shape.radii), shape.centers[0, axis]
-    slab[axis], radii[axis] = (middle - radii[axis], middle + radii[axis]), domain.lengths[axis] / 2
-    return Block(domain, slab), replace(shape, radii=radii)
-
-
 class Movers:
-    """`standing` has a place for each of the case's terms; what the `groups` hold is left out."""
+    """`standing` has a place for each of the case's terms; what the `groups` hold is left out.
 
-    def __init__(self, case: Case) -> None:
+    `left` has the parts of each term that are still to be treated: by default, all.
+    """
+
+    def __init__(self, case: Case, left: Sequence[list[Part]] | None = None) -> None:
         assert case.time
         self.case, end = case, case.time.end
         if case.method.space not in ("efp", "folded", "fp"):
@@ -172,54 +139,42 @@ class Movers:
                 'can move or fade only under method.space = "folded", "efp" or "fp"',
             )
         self.tracks = [Track(case.domain, term, i) for i, term in enumerate(case.potential)]
-        self.courses = {t.index: t.course(end) for t in self.tracks if t.term.moves}
-        self.standing: list[Potential | Part] = list(case.potential)
+        self.courses = {
+            t.index: t.course(end)
+            for t in self.tracks
+            if t.term.moves and (not left or left[t.index])
+        }
+        self.standing: list[Potential | Part | list[Part]] = list(left or case.potential)
         self.sampled_roughly: list[int] = []  # the terms that lose accuracy
         self._smooth, self._lines = Smooth(case), dict[int, Line]()
         self.groups: list[Group] = []
         for index in self.courses:
-            self._sort(self.tracks[index])
+            self._sort(self.tracks[index], left[index] if left else self.tracks[index].parts)
             self.standing[index] = Constant(0.0)
         for track in self.tracks:
-            if not track.term.moves and track.term.is_wall:
+            if not track.term.moves and track.term.is_wall and not left:
                 for line in self._lines.values():
                     self._adopt(track, line)
         self.groups += [*self._lines.values(), *[self._smooth] * bool(self._smooth.members)]
         self.tracks = [t for t in self.tracks if any(g.holds(t.index) for g in self.groups)]
 
     def _adopt(self, track: Track, line: Line) -> None:
-        """A standing wall across the line's axis joins it, and so do the ends of a hard vessel."""
-        left = self.standing[track.index]
-        wall = next(iter(track.parts), None) if isinstance(left, Potential) else left
-        if not isinstance(wall, Wall) or line.axis not in wall.axes:
-            return
-        if len(wall.axes) == 1:
+        """A standing wall across the line's axis joins it."""
+        wall = next(iter(track.parts), None)
+        if isinstance(wall, Wall) and wall.axes == [line.axis]:
             line.members.append((track, [wall]))
             self.standing[track.index] = Constant(0.0)
-        elif wall.outside == math.inf and line.axis not in getattr(wall.shape, "curved", ()):
-            ends, sides = _taken_apart(wall.shape, line.axis)
-            line.members.append((track, [Wall(ends, 0.0, math.inf)]))
-            self.standing[track.index] = replace(wall, shape=sides)
 
     def poses(self, time: float) -> Poses:
         return {track.index: track.pose(time) for track in self.tracks}
 
-    def _sort(self, track: Track) -> None:
+    def _sort(self, track: Track, parts: Sequence[Part]) -> None:
         case, course = self.case, self.courses[track.index]
-        if (
-            math.inf in (v for v in vars(track.term).values() if isinstance(v, float))
-            and not course.switches
-        ):
-            raise BadKey(
-                f"potential.{track.index}.modulation",
-                "any share of an infinite wall is infinite, so it can only be 0 or 1; give the "
-                "wall a finite height, which may be as great as you like",
-            )
         if case.method.space == "fp":
-            self._smooth.members.append((track, track.parts))
+            self._smooth.members.append((track, parts))
             return
         rigid: list[Part] = []
-        for part in [Constant(0.0)] if isinstance(track.term, Step) else track.parts:
+        for part in [Constant(0.0)] if isinstance(track.term, Step) else parts:
             axis = _flat_axis(track, part)
             if not isinstance(track.term, Step) and self._is_smooth(track, part):
                 self._smooth.members.append((track, [part]))

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from parefp.model.case import Method
-from parefp.model.folded import FoldedLandscape
 from parefp.model.landscape import Landscape
-from parefp.spectral import folding
+from parefp.spaces.folded import fourier
+from parefp.spaces.folded.landscape import FoldedLandscape
 from parefp.spectral.coefficients import projection
 from parefp.spectral.grid import Grid
 from parefp.spectral.parallel import together
@@ -34,7 +34,7 @@ class Space:
         if method.space == "projected":
             values = projection(grid, landscape.series()).values.real.copy()
         elif isinstance(landscape, FoldedLandscape):
-            values = folding.fold(grid, landscape, kinetic)
+            values = landscape.fold(grid)
             values += self._sampled(landscape.smooth)
         else:
             values = self._sampled(landscape)
@@ -50,6 +50,6 @@ class Space:
         if not isinstance(self.landscape, FoldedLandscape) or not self.landscape.rough.parts:
             return self.samples
         rough = self.samples[0] - self._sampled(self.landscape.smooth)
-        values = folding.splitting_excess(self.grid, rough, self.kinetic, time_step)
+        values = fourier.splitting_excess(self.grid, rough, self.kinetic, time_step)
         del rough
         return Pointwise(self.grid, self.grid, np.subtract(self.samples[0], values, values)).values

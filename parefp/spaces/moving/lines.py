@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from parefp.model.folded import FoldedLandscape
 from parefp.model.landscape import Function, excess_phase, identity
-from parefp.model.movers import Line, Poses
 from parefp.model.parts import Constant, Mosaic, Profile, Wall, total
-from parefp.spectral import folding
+from parefp.spaces.folded import fourier
+from parefp.spaces.folded.landscape import FoldedLandscape
+from parefp.spaces.moving.base import Overlay, Painted, Projected, sweep
+from parefp.spaces.moving.groups import Line, Poses
 from parefp.spectral.grid import Field, Grid
-from parefp.spectral.moving.base import Overlay, Painted, Projected, sweep
 from parefp.spectral.parallel import together
 from parefp.spectral.products.kronecker import doubled_line
 from parefp.spectral.sweeps import Sweep
@@ -44,7 +44,7 @@ class FoldedLine(Painted):
     def __init__(self, line: Line, grid: Grid) -> None:
         super().__init__(line, grid)
         self._line = line
-        self._folding = folding.LineFolding(line.domain, self.case.equation.kinetic)
+        self._folding = fourier.LineFolding(line.domain, self.case.equation.kinetic)
 
     def _paint(self, poses: Poses, step: float) -> Overlay:
         with together(self.grid.comm):

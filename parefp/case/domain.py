@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from parefp.model.schema import BadKey, PerAxis, Spec, expected, interval, key, rules_of, whole
+from parefp.case.schema import BadKey, PerAxis, Spec, expected, interval, key, rules_of, whole
 
 MOST_POINTS = 2**22
 

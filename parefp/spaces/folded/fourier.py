@@ -1,4 +1,4 @@
-"""The folded potential: values on the grid that also do the work of the modes beyond it.
+"""Fourier folding: values on the grid that also do the work of the modes beyond it.
 
 With v₀ a windowed V, it is v₀ − (the energy that short waves take from V) + (the energy that the
 grid's own short waves take from v₀). docs/folding.md has the formulas, and `scripts/folding`
@@ -15,19 +15,19 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from parefp.model.domain import Domain, modes, spread
-from parefp.model.folded import TALLEST, FoldedLandscape, too_tall
-from parefp.model.roughness import grid_energy
-from parefp.model.schema import BadKey
+from parefp.case.domain import Domain, modes, spread
+from parefp.case.schema import BadKey
 from parefp.model.series import Contraction, Series
 from parefp.spectral.coefficients import coefficients
 from parefp.spectral.grid import Field, Grid
-from parefp.spectral.parallel import together
 
 Lines = Sequence[np.ndarray]
 
-# Least-squares fits to the levels and states of flat walls at all angles and offsets, and to 2D
-# runs. A window is its middle and width, and a wavenumber is in units of π/h along its axis.
+TALLEST = 0.55  # the highest jump that folds, in units of `roughness.grid_energy`
+REFUSED = 4.0  # between the two, an array's or a formula's jump gets a warning
+
+# Least-squares fits to flat walls and to 2D runs. No script in the repository repeats them.
+# A window is its middle and width, and a wavenumber is in units of π/h along its axis.
 _WINDOW, _ENERGY_WINDOW = (1.005, 0.16), (0.928, 0.16)
 _FINE_TAPER, _GRID_TAPER = (2.2, (2.074, 0.3)), (0.088, (0.934, 0.16))  # depth and window
 _SLOW = 0.297  # below this, the grid is trusted
@@ -35,6 +35,14 @@ _SQUARE, _CUBE = 1.32, 1.425
 _RESPONSE = 0.5  # the greatest at a flat wall, over its jump in units of `grid_energy`
 WORKSPACE = 3.5  # in fields, for the memory estimate
 _SLAB = 2**15  # numbers in a temporary array
+
+
+def too_tall(jump: float) -> str:
+    return (
+        f"a jump is about {jump / TALLEST:.2g} times as high as this grid can fold, and only the "
+        "built-in shapes (box, step, barrier, ball and the like) can be of any height; use those, "
+        f"lower it, or take {math.sqrt(jump / TALLEST) + 0.05:.1f} times as many domain.points"
+    )
 
 
 def _window(scaled: np.ndarray, middle: float, width: float) -> np.ndarray:
@@ -119,9 +127,12 @@ class Spectrum:
 
 
 class _Fit:
-    def __init__(self, domain: Domain, kinetic: float) -> None:
-        self.kinetic, self.unit = kinetic, grid_energy(domain, kinetic, range(domain.dimension))
-        self._finer = [max(domain.spacings) / h for h in domain.spacings]
+    """For parts whose faces lie across axes with spacings up to `cell`: by default, any."""
+
+    def __init__(self, domain: Domain, kinetic: float, cell: float | None = None) -> None:
+        cell = cell or max(domain.spacings)
+        self.kinetic, self.unit = kinetic, kinetic * (math.pi / cell) ** 2
+        self._finer = [cell / h for h in domain.spacings]
 
     def _response(self, scaled: Lines) -> np.ndarray:
         """1 / √(κ|k|² unit) for short waves, and 0 for long ones."""
@@ -167,8 +178,8 @@ def _filtered(values: np.ndarray, factors: np.ndarray) -> np.ndarray:
 
 
 class Folding(_Fit):
-    def __init__(self, grid: Grid, kinetic: float) -> None:
-        super().__init__(grid.domain, kinetic)
+    def __init__(self, grid: Grid, kinetic: float, cell: float | None = None) -> None:
+        super().__init__(grid.domain, kinetic, cell)
         self.grid, self.scaled = grid, [2 * modes(n) / n for n in grid.points]
 
     def _energy(self, field: Field) -> Field:
@@ -234,19 +245,6 @@ def _real(field: Field) -> np.ndarray:
     """The real part in layout 0. The field is used up."""
     values = field.move(0).values.real.copy()
     field.release()
-    return values
-
-
-def fold(grid: Grid, landscape: FoldedLandscape, kinetic: float) -> np.ndarray:
-    """The rough part's values, in layout 0."""
-    if not landscape.rough.parts:
-        return np.zeros(grid.shapes[0])
-    with together(grid.comm):
-        series = landscape.rough.series()
-    values = Folding(grid, kinetic).fold(
-        Spectrum(grid, series), max([TALLEST, *landscape.overtall.values()])
-    )
-    grid.drop_spare_buffers()
     return values
 
 

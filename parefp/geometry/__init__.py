@@ -1,0 +1,1 @@
+"""Shapes on the periodic domain: their indicators, signed distances and Fourier coefficients."""

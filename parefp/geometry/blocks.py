@@ -1,0 +1,74 @@
+"""Boxes whose faces lie across the axes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Self
+
+import numpy as np
+
+from parefp.case.domain import Domain, nearest_image, spread
+from parefp.geometry.shape import NO_BREAKS, Axes, Points, Shape, Thickness, meeting_distance, wrap
+
+
+@dataclass(frozen=True)
+class Block(Shape):
+    """`height` inside an open box that wraps round the periodic edge, and 0 outside."""
+
+    domain: Domain
+    bounds: Sequence[tuple[float, float]]
+    height: float = 1.0
+
+    def spans(self, axis: int) -> bool:
+        return bool(self.bounds[axis][1] - self.bounds[axis][0] >= self.domain.lengths[axis])
+
+    def inside(self, axis: int, x: np.ndarray) -> np.ndarray:
+        lower, upper = self.bounds[axis]
+        offset = (x - lower) % self.domain.lengths[axis]
+        return ((offset > 0) & (offset < upper - lower)) | self.spans(axis)
+
+    def values(self, axes: Axes) -> np.ndarray:
+        masks = spread([self.inside(axis, x) for axis, x in enumerate(axes)])
+        return self.height * reduce(np.logical_and, masks)
+
+    def breaks(self, axis: int) -> np.ndarray:
+        return NO_BREAKS if self.spans(axis) else wrap(self.bounds[axis], self.domain.bounds[axis])
+
+    @property
+    def axes(self) -> list[int]:
+        return [axis for axis in range(self.domain.dimension) if not self.spans(axis)]
+
+    def _depth(self, axis: int, x: np.ndarray) -> np.ndarray:
+        lower, upper = self.bounds[axis]
+        offset = nearest_image(x - (lower + upper) / 2, self.domain.lengths[axis])
+        return (upper - lower) / 2 - np.abs(offset)
+
+    def distance(self, points: Points, reach: float) -> np.ndarray:
+        return meeting_distance([self._depth(axis, points[axis]) for axis in self.axes])
+
+    def shifted(self, shift: Sequence[float]) -> Self:
+        moves = [0.0 if self.spans(axis) else move for axis, move in enumerate(shift)]
+        return replace(self, bounds=[(a + c, b + c) for (a, b), c in zip(self.bounds, moves)])
+
+    def is_near(self, axis: int, x: np.ndarray, reach: float) -> np.ndarray:
+        return self._depth(axis, x) >= -reach
+
+    def factors(self) -> list[Shape]:
+        return [slab(self.domain, axis, *self.bounds[axis]) for axis in self.axes]
+
+    def thickness(self, inside: bool) -> Thickness:
+        widths = [(np.ptp(self.bounds[axis]), self.domain.lengths[axis]) for axis in self.axes]
+        least = min(width if inside else length - width for width, length in widths)
+        return Thickness(float(least), len(widths) == 1)
+
+
+def slab(domain: Domain, axis: int, lower: float, upper: float) -> Block:
+    """The block that has these faces across one axis, and spans the others."""
+    return Block(domain, [*domain.bounds[:axis], (lower, upper), *domain.bounds[axis + 1 :]])
+
+
+class Ledge(Block):
+    """A block that holds its lower faces, and does not wrap."""
+
+    def inside(self, axis: int, x: np.ndarray) -> np.ndarray:
+        return x >= self.bounds[axis][0]

@@ -1,0 +1,242 @@
+"""The folded space's tall, thin and moving walls, each a profile of the distance to it."""
+
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from typing import Any, Self
+
+import numpy as np
+
+from parefp.case.domain import along
+from parefp.model.case import Case
+from parefp.model.components import Component
+from parefp.model.motion import Pose
+from parefp.solvers.state import State, Survey, density
+from parefp.solvers.terms.base import KINETIC, POTENTIAL, OwnTerm, Rates, Term, Warnings
+from parefp.solvers.terms.motion import force_column, rate_of_change, telling_times
+from parefp.solvers.terms.potential import Potential
+from parefp.solvers.terms.walls import face_guards, gas_guards
+from parefp.solvers.terms.walls.contact import Inspection
+from parefp.spaces.division import divide
+from parefp.spaces.folded import tunnelling
+from parefp.spaces.folded.kinks import restore_kinks
+from parefp.spaces.folded.lines import names_of
+from parefp.spaces.folded.on_grid import BESIDE, GridWalls
+from parefp.spaces.folded.painter import Painter
+from parefp.spaces.folded.profile import NOISELESS, OPAQUE
+from parefp.spaces.folded.surfaces import TensorPoints, paint
+from parefp.spaces.folded.walls import PlacedWalls, WallSet
+from parefp.spectral.grid import Grid
+from parefp.spectral.local import Local
+from parefp.spectral.parallel import together
+
+_FELT = 2.76  # in κ/h²: the most of a wall's height that limits Strang's step
+# A kink's modes fall as 1/k², so the highest third hold (1/π) ∫ dk/k⁴ times the slope squared, and
+# the mass beside the wall is 8/3 times that slope squared. Aliases up to triple it.
+_KINK_TAIL = 3 * (1.5**3 - 1) / (3 * np.pi**4) / (BESIDE**3 / 3)
+_NUDGE = 1e-3  # in cells, for a force
+
+
+class Walls(OwnTerm):
+    """Its potential is the walls' profiles. A step reads them from the `standing` one's tables."""
+
+    patrol_steps = 100  # a packet that falls onto a wall is fast for longer than this
+
+    def __init__(self, standing: Potential, walls: WallSet) -> None:
+        super().__init__(standing.component)
+        self.standing, self.walls = standing, walls
+        self.key = self.component.renamed(f"potential.{walls.terms[0]}")
+        self.steady = not walls.courses
+        self._noisy = bool(self.case.bath and self.case.bath.noisy)
+        self._last: tuple[Any, GridWalls] | None = None
+        with self.component.naming():
+            first = walls.at(walls.poses(0.0))
+        # The step's own tables; the surfaces' values, depths and bands; and the painters' copies.
+        self.memory = 0.5 + bool(first.surfaces) * 1.25 + 2 * walls.surfaces_change
+
+    @classmethod
+    def find(cls, case: Case, components: Sequence[Component]) -> list[Self]:
+        found = [(component, divide(component).walls) for component in components]
+        return [cls(Potential.of(component), walls) for component, walls in found if walls]
+
+    def _placed(self, poses: dict[int, Pose]) -> PlacedWalls:
+        with self.component.naming():
+            return self.walls.at(poses)
+
+    def on_grid(self, time: float, grid: Grid | None = None) -> GridWalls:
+        grid = grid or self.grid
+        with together(grid.comm):
+            poses = self.walls.poses(time)
+            if not self._last or self._last[0] != poses or self._last[1].grid is not grid:
+                self._last = poses, GridWalls(self._placed(poses), grid)
+        return self._last[1]
+
+    def _energy(self, walls: GridWalls, survey: Survey) -> float:
+        moments, block = survey[self.index], walls.block
+        flat = sum(moments.profiles[axis] @ values for axis, values in walls.lines)
+        curved = 0.0 if block is None else moments.field.expectation(block)
+        return walls.placed.level * moments.mass + flat + curved
+
+    def energy(self, survey: Survey) -> float:
+        return self._energy(self.on_grid(survey.time), survey)
+
+    def energies(self, survey: Survey) -> dict[str, float]:
+        """A profile holds the kinetic energy of the kink that it rounds off."""
+        values, bands = survey.state[self.index].values, self.on_grid(survey.time).bands
+        kinetic = survey.integral([b.kinetic @ density(b.take(values)).sum(axis=1) for b in bands])
+        return {KINETIC: kinetic, POTENTIAL: self.energy(survey) - kinetic}
+
+    def apply(self, state: State, time: float, result: State) -> None:
+        for values in self.on_grid(time).summands():
+            result[self.index].values += values * state[self.index].values
+
+    def walls_in(self, state: State) -> dict[int, np.ndarray]:
+        field, walls = state[self.index], self.on_grid(0.0)
+        values = sum(walls.summands(), np.zeros(field.values.shape))
+        values -= field.expectation(values) / max(field.dot(field), 1e-300)
+        return {self.index: np.maximum(values, 0, out=values)}
+
+    @cached_property
+    def _history(self) -> list[PlacedWalls]:
+        """The walls at the start and, if they change, at times all through the run."""
+        courses = self.walls.courses.values()
+        times = telling_times(courses, self.case.time.end) if self.case.time and courses else [0.0]
+        return [self._placed(self.walls.poses(time)) for time in times]
+
+    def rates(self, peaks: Sequence[float], end: float) -> dict[int, Rates]:
+        heights = [(0.0, 1.0)]  # in κ/h², each with that unit
+        for placed in self._history:
+            heights += [(np.ptp(line.levels), line.unit) for line in placed.lines]
+            heights += [(w.wall.jump / f.unit, f.unit) for w in placed.surfaces for f in w.factors]
+        felt, whole = (max(min(h, most) * unit for h, unit in heights) for most in (_FELT, OPAQUE))
+        levels = [placed.level for placed in self._history]
+        change = rate_of_change(self.walls.courses.values(), self.case.domain.spacings)
+        rates = Rates(low=min(levels), high=max(levels) + felt, change=change, walls=whole - felt)
+        return {self.index: rates}
+
+    def set_step(self, time_step: float, order: int) -> None:
+        """What stands still goes into the tables now."""
+        grid, placed = self.grid, self.on_grid(0.0).placed
+        self._step, self._tables = time_step if order <= 2 else 0.0, self.standing.lend_tables()
+        self._painters: dict[int, Painter] = {}
+        self._in_surfaces: dict[int, Any] = {}
+        for layout, table in self._tables.items():
+            table += placed.level * self.steady
+            for line in placed.lines:
+                if line.axis not in self.walls.changing_axes:
+                    table += self._on_block(line.values(self._step), line.axis, layout)
+            if self.walls.surfaces_change:
+                painter = Painter(grid, layout, table, self._step, self.walls.courses)
+                self._painters[layout], self._in_surfaces[layout] = painter, painter.hidden
+            elif placed.surfaces:
+                points = TensorPoints(grid.coordinates(layout))
+                values, depths = paint(placed.surfaces, placed.wells, points, self._step)
+                table += values
+                self._in_surfaces[layout] = depths > NOISELESS if self._noisy else False
+
+    def _on_block(self, line: np.ndarray, axis: int, layout: int) -> np.ndarray:
+        return along(line[self.grid.blocks[layout][axis]], axis, len(self.grid.axes))
+
+    def _noiseless(self, placed: PlacedWalls) -> dict[int, np.ndarray]:
+        """The points inside opaque walls, where the true gas has no modes for a bath to heat."""
+        found = {}
+        for layout, table in self._tables.items():
+            masks = [
+                self._on_block(line.depths > NOISELESS, line.axis, layout) for line in placed.lines
+            ]
+            masks.append(self._in_surfaces.get(layout, False))
+            found[layout] = reduce(np.logical_or, masks, np.zeros(table.shape, bool))
+        return {layout: found.get(layout, found[self.grid.last]) for layout in (0, self.grid.last)}
+
+    def local(self, state: State, time: float) -> dict[int, Local]:
+        with together(self.grid.comm):
+            placed = self._placed(self.walls.poses(time))
+        for painter in self._painters.values():
+            painter.update(placed)
+        changing = [line for line in placed.lines if line.axis in self.walls.changing_axes]
+        lines = [(line.axis, line.values(self._step)) for line in changing]
+        if placed.level and not self.steady:
+            lines.append((0, np.full(self.grid.points[0], placed.level)))
+        masks = [self._noiseless(placed)] if self._noisy else []
+        return {self.index: Local(lines=lines, noiseless=masks)}
+
+    def next_jump(self, times: np.ndarray) -> int:
+        """A wall that is switched off leaves ψ with its true kink."""
+        first = times.size
+        for index, course in self.walls.courses.items():
+            if course.switches and course.strengths == (0, 1):
+                drops = np.flatnonzero(np.diff(self.walls.tracks[index].strengths(times)) < 0)
+                first = min(first, 1 + int(drops[0])) if drops.size else first
+        return first
+
+    def jump(self, state: State, before: float, after: float) -> None:
+        poses = self.walls.poses(after)
+        earlier = {i: Pose(poses[i].shift, p.strength) for i, p in self.walls.poses(before).items()}
+        walls = GridWalls(self._placed(earlier), self.grid)
+        restore_kinks(state[self.index], walls, self.on_grid(after), self.case.equation.kinetic)
+
+    def observe(self, survey: Survey) -> dict[str, float]:
+        """The force of the gas on each displaced wall: −∂E/∂c, of the energy that is reported."""
+        row, poses = {}, self.walls.poses(survey.time)
+        for index in (i for i in poses if self.case.potential[i].displacement):
+            for axis, cell in enumerate(self.case.domain.spacings):
+                behind, ahead = (
+                    self._placed(poses | {index: poses[index].nudged(axis, side * _NUDGE * cell)})
+                    for side in (-1, 1)
+                )
+                work = self._work(behind, ahead, survey)
+                row[force_column(self.component, index, axis)] = -work / (2 * _NUDGE * cell)
+        return row
+
+    def _work(self, behind: PlacedWalls, ahead: PlacedWalls, survey: Survey) -> float:
+        """The change in the energy between two nearby poses, at a fixed ψ."""
+        moments, work = survey[self.index], 0.0
+        for one, other in zip(behind.lines, ahead.lines):
+            work += moments.profiles[one.axis] @ (other.values() - one.values())
+        if self.walls.surfaces_change and ahead.surfaces:
+            work += self.on_grid(survey.time).work(behind, ahead, moments.field)
+        return float(work)
+
+    def review(self) -> Warnings:
+        reviewed = set()
+        for placed in self._history:
+            for site in (site for site in placed.sites if site.wall not in reviewed):
+                reviewed.add(site.wall)
+                if text := tunnelling.review_site(site):
+                    yield "thin_wall", self.component.renamed(f"{names_of(site.terms)} {text}")
+                    return
+            for wall in placed.surfaces:
+                if text := tunnelling.review_image(wall):
+                    yield "thin_wall", self.component.renamed(f"potential.{wall.term} {text}")
+                    return
+
+    def kink_mass(self, survey: Survey) -> float:
+        values, bands = survey.state[self.index].values, self.on_grid(survey.time).bands
+        beside = [(b.depths > -BESIDE) @ density(b.take(values)).sum(axis=1) for b in bands]
+        return _KINK_TAIL * survey.integral(beside)
+
+    def _inspect(self, survey: Survey, energies: dict[str, float]) -> Inspection:
+        return Inspection(self.component, self.on_grid(survey.time), survey, energies)
+
+    def patrol(self, survey: Survey, energies: dict[str, float]) -> Warnings:
+        look = self._inspect(survey, energies)
+        return () if look.is_empty else gas_guards.check_gas(look)
+
+    def watch(self, survey: Survey, energies: dict[str, float]) -> Warnings:
+        if not (look := self._inspect(survey, energies)).is_empty:
+            yield from gas_guards.check_gas(look)
+            yield from face_guards.check_tunnelling(look) if self.case.time else ()
+            yield from face_guards.check_rims(look)
+            yield from face_guards.check_shared_faces(look, self.standing)
+
+    def watch_modes(self, survey: Survey, energies: dict[str, float], modes: Any) -> Warnings:
+        if not (look := self._inspect(survey, energies)).is_empty:
+            yield from gas_guards.check_modes(look, modes)
+            yield from face_guards.check_tunnelling(look, modes.frequencies[0])
+
+
+def walls_on(grid: Grid, terms: Sequence[Term], component: int) -> GridWalls:
+    """A component's walls at t = 0, which are none unless the space is `folded`."""
+    for term in terms:
+        if isinstance(term, Walls) and term.index == component:
+            return term.on_grid(0.0, grid)
+    return GridWalls(PlacedWalls(), grid)

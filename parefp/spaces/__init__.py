@@ -1,0 +1,1 @@
+"""The discretisations in space: what becomes of the potential on a grid."""

@@ -1,0 +1,73 @@
+"""The parts of a potential that need no profile, sorted into the sampled and the folded ones."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from parefp.case.domain import Domain
+from parefp.case.schema import BadKey
+from parefp.model import roughness
+from parefp.model.landscape import Landscape, Terms
+from parefp.model.parts import Constant, Part, Profile, Sampled, Wall
+from parefp.spaces.folded.fourier import REFUSED, TALLEST, Folding, Spectrum, too_tall
+from parefp.spectral.grid import Grid
+from parefp.spectral.parallel import together
+
+
+def _is_sampled(part: Part, found: roughness.Roughness) -> bool:
+    """Folding a smooth part does no harm either, unless it is steep at the periodic edge."""
+    if not found.smooth:
+        return False
+    if isinstance(part, Profile):
+        return not 1e-7 * found.spread < found.edge_jump <= TALLEST
+    # Lines can miss a small feature in more dimensions.
+    return not isinstance(part, Sampled) or bool(part.bandwidth) or found.spread > TALLEST
+
+
+class FoldedLandscape(Landscape):
+    """The sum of `smooth` and `rough`. `overtall` has the jumps that are folded all the same."""
+
+    def __init__(self, domain: Domain, terms: Terms, oversampling: float, kinetic: float) -> None:
+        super().__init__(domain, terms, oversampling)
+        self.kinetic = kinetic
+        smooth: list[Part] = []
+        rough: list[Part] = []
+        self.overtall: dict[int, float] = {}  # by the number of the term
+        self.rough_terms: set[int] = set()
+        for index, part in self.given:
+            if isinstance(part, Wall) and not (part.axes and part.jump):
+                part = Constant(part.inside)
+            found = roughness.measure(part, domain, kinetic)
+            if found.jump > REFUSED:
+                raise BadKey(f"potential.{index}", too_tall(found.jump))
+            if found.jump > TALLEST:
+                self.overtall[index] = found.jump
+            if _is_sampled(part, found):
+                smooth.append(part)
+            else:
+                rough.append(part)
+                self.rough_terms.add(index)
+        self.smooth, self.rough = (Landscape(domain, p, oversampling) for p in (smooth, rough))
+        self._rough = rough
+
+    def _by_coarsest_spacing(self) -> dict[float, list[Part]]:
+        """The rough parts, by the coarsest spacing across which each varies."""
+        groups = defaultdict(list)
+        for part in self._rough:
+            axes: Sequence[int] = part.axes if isinstance(part, Wall) else self.axes
+            axes = [part.axis] if isinstance(part, Profile) else axes
+            cell = max(self.domain.spacings[axis] for axis in axes)
+            coarsest = max(self.domain.spacings)
+            groups[coarsest if cell > 0.99 * coarsest else cell].append(part)
+        return groups
+
+    def fold(self, grid: Grid) -> np.ndarray:
+        """The rough parts' values, in layout 0."""
+        values, known = np.zeros(grid.shapes[0]), max([TALLEST, *self.overtall.values()])
+        for cell, parts in self._by_coarsest_spacing().items():
+            with together(grid.comm):
+                series = Landscape(self.domain, parts, self.oversampling).series()
+            values += Folding(grid, self.kinetic, cell).fold(Spectrum(grid, series), known)
+        grid.drop_spare_buffers()
+        return values

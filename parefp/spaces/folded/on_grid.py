@@ -1,0 +1,157 @@
+"""Placed walls on a rank's block: their values, and the sums over the gas that touches them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from parefp.case.domain import along
+from parefp.spaces.folded.lines import LineWalls
+from parefp.spaces.folded.profile import REACH
+from parefp.spaces.folded.surfaces import SurfaceWall, TensorPoints, TilePoints, paint
+from parefp.spaces.folded.walls import PlacedWalls
+from parefp.spectral.grid import Field, Grid
+
+BESIDE = 2.0  # in cells: how far from its faces the gas counts as touching a wall
+_NUDGE = 0.05  # of the heights, for the derivative by them
+
+
+@dataclass(frozen=True)
+class Band:
+    """The points of this rank's block near the faces of some walls.
+
+    With an `axis` they are whole planes across it. Otherwise `indices` are into the flat block.
+    """
+
+    axis: int | None
+    indices: np.ndarray
+    sites: np.ndarray  # by their numbers in `PlacedWalls.sites`
+    depths: np.ndarray  # behind the nearest face, in cells
+    values: np.ndarray  # of the wall's own profile
+    kinetic: np.ndarray  # the part of those that stands for kinetic energy
+    false_share: np.ndarray  # of |ψ|², which the true state does not have
+
+    def take(self, block: np.ndarray) -> np.ndarray:
+        """A row of the block's values for each of the `indices`."""
+        if self.axis is None:
+            return block.reshape(-1)[self.indices, None]
+        planes = np.moveaxis(block, self.axis, 0)[self.indices]
+        return planes.reshape(self.indices.size, block.size // block.shape[self.axis])
+
+
+def _kinetic_part(evaluate: Any, is_hard: bool) -> np.ndarray:
+    """The true potential energy is J ∂E/∂J (Hellmann and Feynman), and the rest is kinetic."""
+    if is_hard:
+        return evaluate(1.0)
+    return evaluate(1.0) - (evaluate(1 + _NUDGE) - evaluate(1 - _NUDGE)) / (2 * _NUDGE)
+
+
+class GridWalls:
+    """The walls in H, in layout 0. Everything is worked out when it is first needed."""
+
+    def __init__(self, placed: PlacedWalls, grid: Grid) -> None:
+        self.placed, self.grid = placed, grid
+        self._points = TensorPoints(grid.coordinates())
+
+    def _on_block(self, line: LineWalls, values: np.ndarray) -> np.ndarray:
+        return along(values[self.grid.blocks[0][line.axis]], line.axis, len(self.grid.axes))
+
+    @cached_property
+    def lines(self) -> list[tuple[int, np.ndarray]]:
+        """Each line's axis, and its values on all of that axis's points."""
+        return [(line.axis, line.values()) for line in self.placed.lines]
+
+    @cached_property
+    def _painted(self) -> tuple[np.ndarray, np.ndarray]:
+        return paint(self.placed.surfaces, self.placed.wells, self._points)
+
+    @property
+    def block(self) -> np.ndarray | None:
+        """The surfaces' values."""
+        return self._painted[0] if self.placed.surfaces else None
+
+    def summands(self) -> Iterator[Any]:
+        """Values that broadcast to the block, and add up to the walls' potential."""
+        lines = [self._on_block(line, v) for line, (_, v) in zip(self.placed.lines, self.lines)]
+        if lines or self.placed.level:
+            yield sum(lines, self.placed.level)
+        if self.block is not None:
+            yield self.block
+
+    def _depths(self) -> list[np.ndarray]:
+        """In the opaque walls of each line, and in those of the surfaces."""
+        flat = [self._on_block(line, line.depths) for line in self.placed.lines]
+        return [*flat, self._painted[1]] if self.placed.surfaces else flat
+
+    def depths(self) -> np.ndarray:
+        """How far each point lies inside an opaque wall, in cells."""
+        return reduce(np.maximum, self._depths(), np.full(self._points.shape, -np.inf, np.float32))
+
+    @cached_property
+    def buried(self) -> np.ndarray:
+        """Which points lie more than a cell inside an opaque wall."""
+        return reduce(np.logical_or, [depths > 1 for depths in self._depths()])
+
+    def work(self, behind: PlacedWalls, ahead: PlacedWalls, field: Field) -> float:
+        """The change in the surfaces' energy between two poses close to this one."""
+        indices = np.unique(self.bands[-1].indices)
+        places = np.unravel_index(indices, self._points.shape)
+        points = TilePoints([x[i] for x, i in zip(self._points.axes, places)])
+        before, after = (paint(each.surfaces, each.wells, points)[0] for each in (behind, ahead))
+        local = (after - before) @ np.abs(field.values.reshape(-1)[indices]) ** 2
+        return float(self.grid.total(local)) * self.grid.cell_volume
+
+    def _line_band(self, line: LineWalls, first_site: int) -> Band:
+        (owners, places), part = line.nearest, self.grid.blocks[0][line.axis]
+        sections = [cluster.site.wall.section for cluster in line.clusters]
+        left, right, half = np.array([(s.levels[0], s.levels[-1], s.edges[-1]) for s in sections]).T
+        beyond = np.abs(places) - half[owners]
+        uphill = np.where(places < 0, left[owners], right[owners]) > 0
+        depths = np.where(uphill & (beyond > 0), beyond, -beyond)
+        indices = np.flatnonzero(beyond[part] < REACH)
+        is_hard = bool(
+            np.isin(line.levels, (0, line.levels.max())).all() and line.levels.max() > 1e15
+        )
+        kinetic = _kinetic_part(lambda strength: line.values(0.0, strength), is_hard)
+        found = (
+            first_site + owners,
+            depths,
+            dict(self.lines)[line.axis],
+            kinetic,
+            1 - line.kink_factors() ** 2,
+        )
+        return Band(line.axis, indices, *(each[part][indices] for each in found))
+
+    def _surface_band(self, wall: SurfaceWall) -> list[np.ndarray]:
+        """The arrays of one wall's `Band`, but for its site."""
+        shape, found = self._points.shape, [np.empty(0, np.intp)]
+        for place, points in self._points.near(wall):
+            depths = np.broadcast_to(wall.depth(points), self._painted[1][place].shape)
+            near = np.abs(depths) < REACH
+            if wall.is_opaque:  # where it is the one that counts
+                near &= np.abs(depths - self._painted[1][place]) < 1e-4
+            rows = [np.arange(n)[part].ravel() for n, part in zip(shape, place)]
+            found.append(np.ravel_multi_index([r[i] for r, i in zip(rows, near.nonzero())], shape))
+        indices = np.concatenate(found)
+        points = [x[i] for x, i in zip(self._points.axes, np.unravel_index(indices, shape))]
+        values, depths = wall.evaluate(points)
+        kinetic = _kinetic_part(
+            lambda strength: values if strength == 1 else wall.evaluate(points, 0.0, strength)[0],
+            wall.wall.jump == np.inf,
+        )
+        return [indices, depths, values, kinetic, 1 - wall.kink_factor(points) ** 2]
+
+    @cached_property
+    def bands(self) -> list[Band]:
+        """One for each line that has faces, and one for all the surfaces."""
+        found, site = [], 0
+        for line in (line for line in self.placed.lines if line.clusters):
+            found.append(self._line_band(line, site))
+            site += len(line.clusters)
+        if each := list(map(self._surface_band, self.placed.surfaces)):
+            sites = np.repeat(site + np.arange(len(each)), [own[0].size for own in each])
+            indices, *others = map(np.concatenate, zip(*each))
+            found.append(Band(None, indices, sites, *others))
+        return found
