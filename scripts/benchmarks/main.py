@@ -127,12 +127,22 @@ def folding() -> None:
     head = ["Potential", "Seconds", "In folded steps", "Peak grids above idle"]
     table("Folding's set-up at 128³ on 1 rank", head)
     for name in ("box", "ball", "ellipsoid", "shell", "cylinder", "impurities", "anderson"):
-        term = EXAMPLES[name] | {"type": name} | ({"outside": "inf"} if name == "ball" else {})
+        term = EXAMPLES[name] | {"type": name}
         case = _short_run(128, term, {"space": "folded"}) | {"time": {"end": 4e-3, "step": 1e-4}}
         result = _measured(case, 1)
         seconds = result["setup_seconds"]
         cells = f"{seconds:.1f}", f"{seconds / result['seconds_per_step']:.0f}"
-        row(name + ", infinite" * (name == "ball"), *cells, f"{result['grids']:.1f}")
+        row(name, *cells, f"{result['grids']:.1f}")
+
+
+def hard_walls() -> None:
+    """Within one process, so that imports, the kernels' loading and FFTW's plans are left out."""
+    table("A hard wall's set-up at 128³ on 1 rank", ["Potential", "Seconds", "In folded steps"])
+    for name in ("ball", "box", "ellipsoid", "cylinder"):
+        term = EXAMPLES[name] | {"type": name, "inside": 0, "outside": "inf"}
+        case = _short_run(128, term, {"space": "folded"}) | {"time": {"end": 4e-3, "step": 1e-4}}
+        seconds, step = timing("set_up", 1, case=case)
+        row(name, f"{seconds:.2f}", f"{seconds / step:.0f}")
 
 
 def overheads() -> None:
@@ -187,6 +197,7 @@ if __name__ == "__main__":
         steps,
         speed,
         long_runs,
+        hard_walls,
         fourth_order,
         beside_rivals,
         peers,

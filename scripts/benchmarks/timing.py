@@ -104,6 +104,18 @@ def over_plain(plain: dict[str, Any], variants: dict[str, dict[str, Any]]) -> di
     return ratios
 
 
+def set_up(case: dict[str, Any]) -> tuple[float, float]:
+    """The least seconds to set a run up, and those of a step, once another has run."""
+    found = []
+    for tables_of_one in (case | {"potential": []}, case, case, case):
+        start = time.perf_counter()
+        with Simulation(Case(**tables_of_one)) as simulation:
+            seconds = time.perf_counter() - start
+            simulation.run()
+            found.append((seconds, simulation.summary()["seconds_per_step"]))
+    return min(seconds for seconds, _ in found[1:]), min(step for _, step in found[1:])
+
+
 def line(points: int) -> dict[str, float]:
     """Seconds a 1D step, and its five transforms alone, called from compiled code."""
     count, (source, target) = 5000, fftw.aligned((2, fftw.pitch(points)))
@@ -206,7 +218,7 @@ def rival_steps(points: int) -> dict[str, float]:
 
 if __name__ == "__main__":
     logging.getLogger("parefp").setLevel(logging.ERROR)
-    timings = (paths, over_plain, line, observables, checkpoint, to_error, rival_steps)
+    timings = (paths, over_plain, set_up, line, observables, checkpoint, to_error, rival_steps)
     measure: Any = {f.__name__: f for f in timings}[sys.argv[1]]
     answer = measure(**json.loads(sys.argv[2]))
     if WORLD.rank == 0:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -64,10 +65,11 @@ class FoldedLandscape(Landscape):
 
     def fold(self, grid: Grid) -> np.ndarray:
         """The rough parts' values, in layout 0."""
-        values, known = np.zeros(grid.shapes[0]), max([TALLEST, *self.overtall.values()])
+        values: Any = 0.0
+        known = max([TALLEST, *self.overtall.values()])
         for cell, parts in self._by_coarsest_spacing().items():
             with together(grid.comm):
                 series = Landscape(self.domain, parts, self.oversampling).series()
-            values += Folding(grid, self.kinetic, cell).fold(Spectrum(grid, series), known)
+            values = values + Folding(grid, self.kinetic, cell).fold(Spectrum(grid, series), known)
         grid.drop_spare_buffers()
-        return values
+        return values if self._rough else np.zeros(grid.shapes[0])

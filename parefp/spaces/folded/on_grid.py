@@ -94,13 +94,29 @@ class GridWalls:
         """Which points lie more than a cell inside an opaque wall."""
         return reduce(np.logical_or, [depths > 1 for depths in self._depths()])
 
-    def work(self, behind: PlacedWalls, ahead: PlacedWalls, field: Field) -> float:
-        """The change in the surfaces' energy between two poses close to this one."""
-        indices = np.unique(self.bands[-1].indices)
-        places = np.unravel_index(indices, self._points.shape)
-        points = TilePoints([x[i] for x, i in zip(self._points.axes, places)])
-        before, after = (paint(each.surfaces, each.wells, points)[0] for each in (behind, ahead))
-        local = (after - before) @ np.abs(field.values.reshape(-1)[indices]) ** 2
+    def work(self, behind: PlacedWalls, ahead: PlacedWalls, field: Field, step: float) -> float:
+        """The change in the energy between two poses close to this one, for the step's profiles."""
+        local = 0.0
+        lines = {line.axis: line for line in behind.lines}
+        for line in (line for line in ahead.lines if line is not lines.get(line.axis, line)):
+            change = (line.values(step) - lines[line.axis].values(step))[
+                self.grid.blocks[0][line.axis]
+            ]
+            changed = np.flatnonzero(change)
+            planes = np.abs(np.moveaxis(field.values, line.axis, 0)[changed]) ** 2
+            local += change[changed] @ planes.sum(axis=tuple(range(1, planes.ndim)))
+        moved = [
+            n
+            for n, pair in enumerate(zip(behind.surfaces, ahead.surfaces))
+            if pair[0] is not pair[1]
+        ]
+        if moved and self.placed.surfaces:
+            band, first = self.bands[-1], len(self.placed.sites) - len(self.placed.surfaces)
+            indices = np.unique(band.indices[np.isin(band.sites - first, moved)])
+            places = np.unravel_index(indices, self._points.shape)
+            points = TilePoints([x[i] for x, i in zip(self._points.axes, places)])
+            before, after = (paint(w.surfaces, w.wells, points, step)[0] for w in (behind, ahead))
+            local += (after - before) @ np.abs(field.values.reshape(-1)[indices]) ** 2
         return float(self.grid.total(local)) * self.grid.cell_volume
 
     def _line_band(self, line: LineWalls, first_site: int) -> Band:

@@ -25,7 +25,7 @@ from parefp.spaces.folded.painter import Painter
 from parefp.spaces.folded.profile import NOISELESS, OPAQUE
 from parefp.spaces.folded.surfaces import TensorPoints, paint
 from parefp.spaces.folded.walls import PlacedWalls, WallSet
-from parefp.spectral.grid import Grid
+from parefp.spectral.grid import Field, Grid
 from parefp.spectral.local import Local
 from parefp.spectral.parallel import together
 
@@ -47,6 +47,7 @@ class Walls(OwnTerm):
         self.key = self.component.renamed(f"potential.{walls.terms[0]}")
         self.steady = not walls.courses
         self._noisy = bool(self.case.bath and self.case.bath.noisy)
+        self._step = self._lead = 0.0
         self._last: tuple[Any, GridWalls] | None = None
         with self.component.naming():
             first = walls.at(walls.poses(0.0))
@@ -117,6 +118,7 @@ class Walls(OwnTerm):
         """What stands still goes into the tables now."""
         grid, placed = self.grid, self.on_grid(0.0).placed
         self._step, self._tables = time_step if order <= 2 else 0.0, self.standing.lend_tables()
+        self._lead = time_step / 2 * (order == 2)  # from a state to the next pointwise stage
         self._painters: dict[int, Painter] = {}
         self._in_surfaces: dict[int, Any] = {}
         for layout, table in self._tables.items():
@@ -175,26 +177,39 @@ class Walls(OwnTerm):
         restore_kinks(state[self.index], walls, self.on_grid(after), self.case.equation.kinetic)
 
     def observe(self, survey: Survey) -> dict[str, float]:
-        """The force of the gas on each displaced wall: −∂E/∂c, of the energy that is reported."""
-        row, poses = {}, self.walls.poses(survey.time)
+        """The force of the gas on each displaced wall.
+
+        Within a cell of the wall, a split step's ψ is not that of H. So in a run this is the mean
+        force in the two neighbouring pointwise stages, which is what changes the gas's momentum.
+        """
+        field, time = survey.state[self.index], survey.time
+        if not any(self.case.potential[index].displacement for index in self.walls.courses):
+            return {}
+        if not (time and self._lead):
+            return self._forces(field, time, self._step if time else 0.0, self.on_grid(time))
+        symbol = self.case.equation.kinetic * self.grid.wavenumbers_squared()
+        with self.grid.scratch(2) as (modes, stage):
+            modes.assign(field).to_modes()
+            rows = []
+            for lead in (-self._lead, self._lead):
+                stage.assign(modes).values *= np.exp(-1j * lead * symbol)
+                stage.to_values().move(0)
+                rows.append(self._forces(stage, time + lead, self._step, self.on_grid(time)))
+        return {name: (rows[0][name] + rows[1][name]) / 2 for name in rows[0]}
+
+    def _forces(self, field: Field, time: float, step: float, near: GridWalls) -> dict[str, float]:
+        """−∂E/∂c at a fixed ψ, by central differences."""
+        assert self.case.time
+        row, poses = {}, self.walls.poses(min(time, self.case.time.end))
         for index in (i for i in poses if self.case.potential[i].displacement):
             for axis, cell in enumerate(self.case.domain.spacings):
                 behind, ahead = (
                     self._placed(poses | {index: poses[index].nudged(axis, side * _NUDGE * cell)})
                     for side in (-1, 1)
                 )
-                work = self._work(behind, ahead, survey)
+                work = near.work(behind, ahead, field, step)
                 row[force_column(self.component, index, axis)] = -work / (2 * _NUDGE * cell)
         return row
-
-    def _work(self, behind: PlacedWalls, ahead: PlacedWalls, survey: Survey) -> float:
-        """The change in the energy between two nearby poses, at a fixed ψ."""
-        moments, work = survey[self.index], 0.0
-        for one, other in zip(behind.lines, ahead.lines):
-            work += moments.profiles[one.axis] @ (other.values() - one.values())
-        if self.walls.surfaces_change and ahead.surfaces:
-            work += self.on_grid(survey.time).work(behind, ahead, moments.field)
-        return float(work)
 
     def review(self) -> Warnings:
         reviewed = set()
