@@ -2,9 +2,11 @@
 
 import dataclasses
 import difflib
+import functools
 import math
 import numbers
 import os
+import re
 import reprlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -142,6 +144,25 @@ def anything(value: Any) -> Any:
     return value
 
 
+def column_name(value: Any) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_]{1,40}", text(value)):
+        raise expected("up to 40 letters, digits and underscores", value)
+    return value
+
+
+def label_of(table: Any, index: int) -> str | int:
+    """How messages know an entry of a list: a table with a `type` by its name, if it has one."""
+    name, kind = (
+        table.get(k) if isinstance(table, Mapping) else getattr(table, k, None)
+        for k in ("name", "type")
+    )
+    return (
+        name
+        if kind and isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w{0,39}", name)
+        else index
+    )
+
+
 @dataclasses.dataclass(frozen=True)
 class Rules:
     """How a key is read. See `key`."""
@@ -154,7 +175,7 @@ class Rules:
 
     def is_shared(self, value: Any) -> bool:
         """Whether a per-axis value is the one for every axis."""
-        if self.read is interval:
+        if self.read is interval or hasattr(self.read, "reads_pairs"):
             return not (is_list(value) and len(value) and is_list(value[0]))
         return not is_list(value)
 
@@ -164,7 +185,7 @@ class Rules:
         if self.many:
             items = []
             for index, item in enumerate(value if is_list(value) else [value]):
-                with under(index):
+                with under(label_of(item, index)):
                     items.append(build(self.of, item, convert))
             return tuple(items)
         if self.of:
@@ -220,7 +241,7 @@ class Spec:
                 if rules.many:
                     items = []
                     for index, item in enumerate(value):
-                        with under(index):
+                        with under(label_of(item, index)):
                             items.append(item._fit(dimension))
                     changes[name] = tuple(items)
                 elif rules.of:
@@ -239,6 +260,11 @@ class Spec:
 
 
 def rules_of(kind: type[Spec]) -> dict[str, Rules]:
+    return _rules_of(kind)  # type: ignore[arg-type]
+
+
+@functools.cache
+def _rules_of(kind: type[Spec]) -> dict[str, Rules]:
     return {field.name: field.metadata["rules"] for field in dataclasses.fields(kind)}
 
 

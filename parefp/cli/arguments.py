@@ -54,6 +54,10 @@ def _add_case(parser: argparse.ArgumentParser) -> None:
         metavar="CASE",
         help="a TOML file or a built-in case (default: a 3D square well)",
     )
+    _add_settings(parser)
+
+
+def _add_settings(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set",
         action="append",
@@ -171,13 +175,19 @@ def make_parser() -> argparse.ArgumentParser:
     average.add_argument("runs", nargs="+", type=_path, metavar="RUN")
     _add_output(average, "results/average")
 
-    plot = command("plot", "draw a result, into its directory", "results/square-well-3d")
+    plot = command(
+        "plot", "draw a result into its directory, or a case's potential", "results/square-well-3d"
+    )
     plot.add_argument(
-        "result", type=_path, metavar="DIR", help="a run, an average, a sweep or an .h5 file"
+        "result",
+        type=_path,
+        metavar="DIR",
+        help="a run, an average, a sweep, an .h5 file or a case",
     )
     plot.add_argument(
         "-o", "--output", type=_path, metavar="FOLDER", help="draw into this folder instead"
     )
+    _add_settings(plot)
     plot.add_argument("--format", choices=["png", "pdf", "svg"], default="png", type=str.lower)
     plot.add_argument(
         "--dpi", type=_count, default=200, metavar="N", help="dots an inch (default 200)"

@@ -8,10 +8,11 @@ from typing import Any
 
 from parefp.cli.progress import say
 from parefp.errors import InputError
-from parefp.io.pictures import animation, gallery, modes, trends
+from parefp.io.inputs.case_file import built_in_cases, load_case, parse_setting
+from parefp.io.pictures import animation, gallery, modes, preview, trends
 from parefp.io.pictures.canvas import DPI
 from parefp.io.results import sweeps
-from parefp.io.results.result import Result, load_result
+from parefp.io.results.result import load_result
 from parefp.io.text import writing
 from parefp.model.display import Display
 
@@ -28,11 +29,11 @@ class Options:
     radial: bool = False
 
 
-def _time(text: str | None, result: Result) -> float | None:
+def _time(text: str | None, show: Display) -> float | None:
     """In the scaled unit. Beside pictures in ms, a plain number would be ambiguous."""
     if text is None:
         return None
-    clock = Display.of_stored(result.case).time
+    clock = show.time
     found = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?) *(\w*)", text.strip())
     if found and clock.name and found[2] in _MILLISECONDS:
         return float(found[1]) * _MILLISECONDS[found[2]] / clock.factor
@@ -60,7 +61,7 @@ def draw(source: Path, folder: Path, options: Options | None = None) -> None:
         _save(trends.trends(source), folder, sweeps.PICTURE, options)
         return
     result = load_result(source)
-    time = _time(options.time, result)
+    time = _time(options.time, Display.of_stored(result.case))
     names = {kind: kind for kind in gallery.KINDS}
     if not source.is_dir():
         names = {"state": source.stem, "profiles": f"{source.stem}-profiles"}
@@ -79,9 +80,29 @@ def draw(source: Path, folder: Path, options: Options | None = None) -> None:
                 say(f"picture    {path}")
 
 
+def _is_case(source: Path) -> bool:
+    return source.suffix.lower() == ".toml" or (
+        not source.exists() and str(source) in built_in_cases()
+    )
+
+
+def _draw_case(arguments: Namespace, options: Options) -> None:
+    if options.log or options.radial:
+        raise InputError("--log and --radial are for a result, and this is a case")
+    source = arguments.result
+    case = load_case(str(source), dict(map(parse_setting, arguments.set)))
+    figure = preview.preview(case, _time(options.time, Display(case.scales)))
+    _save(figure, arguments.output or Path(), f"{source.stem}-potential", options)
+
+
 def main(arguments: Namespace) -> None:
     if not _DPI_RANGE[0] <= arguments.dpi <= _DPI_RANGE[1]:
         raise InputError("--dpi must lie between {} and {}".format(*_DPI_RANGE))
     source = arguments.result
     options = Options(**{name: getattr(arguments, name) for name in vars(Options())})
+    if _is_case(source):
+        _draw_case(arguments, options)
+        return
+    if arguments.set:
+        raise InputError(f"--set changes a case, and {source} is none")
     draw(source, arguments.output or (source if source.is_dir() else source.parent), options)

@@ -13,7 +13,7 @@ from mpi4py import MPI
 from parefp.api.simulation import Simulation
 from parefp.cli.launcher import on_first_rank
 from parefp.cli.progress import Progress
-from parefp.io.extras import need
+from parefp.extras import need
 from parefp.io.inputs.case_file import DEFAULT_CASE, load_case, parse_setting
 from parefp.io.results.directory import REQUEST
 from parefp.model.case import Case

@@ -74,7 +74,7 @@ def _kernels() -> str:
 
 
 def _extras() -> str:
-    from parefp.io.extras import EXTRAS
+    from parefp.extras import EXTRAS
 
     missing: dict[str, str] = {}
     for module, (package, extra) in EXTRAS.items():

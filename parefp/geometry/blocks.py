@@ -8,7 +8,17 @@ from typing import Self
 import numpy as np
 
 from parefp.case.domain import Domain, nearest_image, spread
-from parefp.geometry.shape import NO_BREAKS, Axes, Points, Shape, Thickness, meeting_distance, wrap
+from parefp.geometry import polygons
+from parefp.geometry.shape import (
+    NO_BREAKS,
+    Axes,
+    Points,
+    Section,
+    Shape,
+    Thickness,
+    meeting_distance,
+    wrap,
+)
 
 
 @dataclass(frozen=True)
@@ -51,10 +61,19 @@ class Block(Shape):
         return replace(self, bounds=[(a + c, b + c) for (a, b), c in zip(self.bounds, moves)])
 
     def is_near(self, axis: int, x: np.ndarray, reach: float) -> np.ndarray:
-        return self._depth(axis, x) >= -reach
+        return (self._depth(axis, x) >= -reach) | self.spans(axis)
 
     def factors(self) -> list[Shape]:
         return [slab(self.domain, axis, *self.bounds[axis]) for axis in self.axes]
+
+    def without_ends(self, axes: Sequence[int] = (0, 1, 2)) -> tuple[Shape, Sequence[Shape]]:
+        ends = [axis for axis in self.axes if axis in axes][len(set(self.axes) - set(axes)) == 0 :]
+        bounds = [self.domain.bounds[a] if a in ends else own for a, own in enumerate(self.bounds)]
+        return replace(self, bounds=bounds), [slab(self.domain, a, *self.bounds[a]) for a in ends]
+
+    def section(self) -> Section:
+        (x0, x1), (y0, y1), *ends = self.bounds
+        return polygons.library().box(x0, y0, x1, y1), ends[0] if ends else None
 
     def thickness(self, inside: bool) -> Thickness:
         widths = [(np.ptp(self.bounds[axis]), self.domain.lengths[axis]) for axis in self.axes]

@@ -1,5 +1,6 @@
 """What the rest of parefp asks of a shape. A new shape is one subclass of `Shape`."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,9 +10,16 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from parefp.case.domain import Domain
+from parefp.errors import InputError
 
 Axes = Sequence[np.ndarray]  # the coordinates along each axis, of a tensor product of points
 Points = Sequence[np.ndarray]  # an array for each coordinate; they broadcast against each other
+# A prism along z: its figure in the x-y plane, as shapely's polygon, and its ends if it has any.
+Section = tuple[Any, tuple[float, float] | None]
+NO_COEFFICIENTS = (
+    "a composite solid, or a mask or a region that varies along z, has no exact Fourier "
+    'coefficients; use method.space = "folded", and no blur'
+)
 NO_BREAKS = np.empty(0)
 
 
@@ -36,11 +44,22 @@ class Thickness(NamedTuple):
     uniform: bool = False
 
 
+class Neck(NamedTuple):
+    """A narrow stretch of a region. It `joins` two wider parts, or is all there is; or else it
+    only sticks out of one."""
+
+    place: tuple[float, ...]
+    width: float
+    length: float
+    joins: bool
+
+
 class Shape:
     """A region of the periodic domain. As a part of a potential it is `height` inside, else 0."""
 
     domain: Domain
     height: float
+    has_coefficients = True  # whether it has an `indicator`
 
     @property
     def axes(self) -> list[int]:
@@ -66,6 +85,13 @@ class Shape:
     def shifted(self, shift: Sequence[float]) -> Self:
         raise NotImplementedError
 
+    def indicator(self, modes: Axes) -> np.ndarray:
+        """The Fourier coefficients of the function that is 1 inside, at these mode numbers."""
+        raise InputError(NO_COEFFICIENTS)
+
+    def contains(self, points: Points) -> np.ndarray:
+        return self.distance(points, 1e-3 * min(self.domain.spacings)) > 0
+
     def is_near(self, axis: int, x: np.ndarray, reach: float) -> np.ndarray:
         """False at the coordinates where no point is inside it or within `reach` of it."""
         return np.ones(x.shape, bool)
@@ -73,6 +99,38 @@ class Shape:
     def factors(self) -> Sequence["Shape"]:
         """Shapes whose intersection it is, and whose faces meet at right angles."""
         return [self]
+
+    def without_ends(self, axes: Sequence[int] = (0, 1, 2)) -> tuple["Shape", Sequence["Shape"]]:
+        """An endless shape, and the slabs across any of these axes that cut it down to this one."""
+        return self, ()
+
+    def section(self) -> Section | None:
+        """If it is a figure in 2D, or a prism along z."""
+        return None
+
+    def extent(self, axis: int) -> tuple[float, float]:
+        """In free space, the least and the greatest coordinate of its points."""
+        breaks = self.breaks(axis)
+        return (breaks.min(), breaks.max()) if breaks.size else (-math.inf, math.inf)
+
+    def hull(self) -> np.ndarray:
+        """In free space, rows of x and y whose convex hull holds it."""
+        return np.array(list(itertools.product(self.extent(0), self.extent(1))))
+
+    def with_rounded_corners(self, convex: bool, radius: float) -> Self:
+        """For its `distance`: with the convex corners, or else the concave ones, rounded off.
+
+        Those in which its `factors` meet are left to the caller.
+        """
+        return self
+
+    def farthest_from(self, place: np.ndarray) -> float:
+        """In the x-y plane, a bound on the distance of its points from this place."""
+        return math.hypot(*self.domain.lengths[:2]) / 2
+
+    def necks(self, inside: bool, width: float) -> list[Neck]:
+        """Where its inside or its outside is narrower than this, beyond what `thickness` says."""
+        return []
 
     def hole(self) -> tuple["Shape", "Shape"] | None:
         """If it has a closed hole: the shape with the hole filled, and the hole."""

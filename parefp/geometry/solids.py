@@ -8,10 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from parefp.case.domain import Domain, nearest_image, spread
+from parefp.geometry import polygons
 from parefp.geometry.blocks import slab
-from parefp.geometry.shape import Axes, Points, Shape, Thickness, meeting_distance, wrap
+from parefp.geometry.shape import Axes, Points, Section, Shape, Thickness, meeting_distance, wrap
 
 _SIDES = np.array([-1, 1])
+_CIRCLE = np.exp(2j * np.pi * np.arange(256) / 256).view(float).reshape(-1, 2)
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,24 @@ class Solids(Shape):
         radii[flat] = np.array(self.domain.lengths)[flat] / 2
         return [replace(self, radii=radii), *ends]
 
+    def without_ends(self, axes: Sequence[int] = (0, 1, 2)) -> tuple[Shape, Sequence[Shape]]:
+        body, *ends = self.factors()
+        return (body, ends) if all(each.axes[0] in axes for each in ends) else (self, ())
+
+    def section(self) -> Section | None:
+        if self.curved != (0, 1):
+            return None
+        (center,), radii = self.centers, self.radii
+        figure = polygons.ellipse(center[:2], radii[:2])
+        if self.hollow:
+            figure = figure.difference(polygons.ellipse(center[:2], self.hollow * radii[:2]))
+        return figure, tuple(center[2] + radii[2] * _SIDES) if len(radii) == 3 else None
+
+    def hull(self) -> np.ndarray:
+        if not {0, 1} <= set(self.curved):
+            return super().hull()
+        return self.centers[0, :2] + self.radii[:2] * _CIRCLE
+
     def hole(self) -> tuple[Shape, Shape] | None:
         filled = replace(self, hollow=0.0)
         return (filled, replace(filled, radii=self.hollow * self.radii)) if self.hollow else None
@@ -114,21 +134,23 @@ class Solids(Shape):
             close &= np.linalg.norm(gaps, axis=-1) < self.radii.max() + other.radii.max()
         return bool(close.any())
 
-    def indicator(self, modes: Axes) -> np.ndarray:
-        """The Fourier coefficients of the function that is 1 inside."""
-        lengths, rank = self.domain.lengths, len(self.curved)
-        scaled = spread(
-            [2 * np.pi * k * r / size for k, r, size in zip(modes, self.radii, lengths)]
-        )
+    def transform(self, wavenumbers: Points) -> np.ndarray:
+        """∫ exp(−ik·x) dx over one solid, centred on 0."""
+        scaled, rank = [k * radius for k, radius in zip(wavenumbers, self.radii)], len(self.curved)
         radius = np.sqrt(sum(scaled[axis] ** 2 for axis in self.curved))
         form = _unit_ball(radius, rank)
         if self.hollow:
             form -= self.hollow**rank * _unit_ball(self.hollow * radius, rank)
-        for axis in set(range(len(modes))) - set(self.curved):
+        for axis in set(range(len(scaled))) - set(self.curved):
             form = form * _unit_ball(np.abs(scaled[axis]), 1)
+        return form * self.radii.prod()
+
+    def indicator(self, modes: Axes) -> np.ndarray:
+        lengths = self.domain.lengths
+        form = self.transform(spread([2 * np.pi * k / size for k, size in zip(modes, lengths)]))
         places = (self.centers - [lower for lower, _ in self.domain.bounds]) / lengths
         phases = [np.exp(-2j * np.pi * np.outer(k, place)) for k, place in zip(modes, places.T)]
-        return form * np.prod(self.radii / lengths) * sum_of_products(phases)
+        return form / np.prod(lengths) * sum_of_products(phases)
 
 
 def sum_of_products(factors: Axes) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ from parefp.case.schema import (
     anything,
     build,
     choice,
+    column_name,
     expected,
     interval,
     key,
@@ -33,7 +35,7 @@ from parefp.model.equation import Equation
 from parefp.model.excitations import Modes
 from parefp.model.initial import INITIAL_STATES
 from parefp.model.matrices import MOST_COMPONENTS, check_size
-from parefp.model.mixture import Species, column_name, state_table
+from parefp.model.mixture import Species, state_table
 from parefp.model.overrides import override
 from parefp.model.potentials import POTENTIALS
 from parefp.model.potentials.walls import check_wrapping
@@ -177,6 +179,7 @@ class Case(Spec):
             object.__setattr__(self, name, value)
         object.__setattr__(self, "component", self.component or None)
         _check_components(self)
+        _check_names(self)
         if (wall := hard_wall(self)) and self.method.space != "folded":
             if not isinstance(self.method.space, Implied):
                 raise BadKey(wall, 'an infinite wall or a delta needs method.space = "folded"')
@@ -213,6 +216,15 @@ def _check_components(case: Case) -> None:
                     raise BadKey("momentum_shift", problem)
 
 
+def _check_names(case: Case) -> None:
+    for terms in [case.potential + table.potential for table in case.component or ()] or [
+        case.potential
+    ]:
+        names = Counter(term.name.lower() for term in terms if term.name)
+        for name in (name for name, count in names.items() if count > 1):
+            raise BadKey(f"potential.{name}.name", "is that of two terms; rename one")
+
+
 def hard_wall(case: Case) -> str | None:
     """The key of the first infinite height or delta, if there is one."""
     tables = {}
@@ -220,10 +232,13 @@ def hard_wall(case: Case) -> str | None:
         (f"component.{index}.", table) for index, table in enumerate(case.component or ())
     ]:
         tables[f"{prefix}potential"] = owner.potential
-        tables[f"{prefix}initial.potential"] = getattr(owner.initial, "potential", None) or ()
+        for name in ("potential", "added_potential"):
+            tables[f"{prefix}initial.{name}"] = getattr(owner.initial, name, None) or ()
     for table, terms in tables.items():
         for index, term in enumerate(terms):
             for name, value in vars(term).items():
-                if isinstance(value, float) and (value == math.inf or name == "strength"):
-                    return f"{table}.{index}.{name}"
+                if (isinstance(value, float) and value == math.inf) or (
+                    name == "strength" and value
+                ):
+                    return f"{table}.{term.name or index}.{name}"
     return None

@@ -54,16 +54,17 @@ class Component:
 
     def renamed(self, text: str) -> str:
         """A message about keys of `case`, with the keys as the user wrote them."""
-        if not self.table:
-            return text
-        shared = len(self.case.potential) - len(self.table.potential)
+        shared = len(self.case.potential) - len(self.table.potential if self.table else ())
 
         def own_term(found: re.Match) -> str:
-            number = int(found[1]) - shared
-            return found[0] if number < 0 else f"component.{self.index}.potential.{number}"
+            number, terms = int(found[1]), self.case.potential
+            name = terms[number].name if number < len(terms) else None
+            if number < shared or not self.table:
+                return f"potential.{name or number}"
+            return f"component.{self.index}.potential.{name or number - shared}"
 
         text = re.sub(r"(?<![\w.])potential\.(\d+)", own_term, text)
-        own = self.table.initial and text.startswith("initial")
+        own = self.table and self.table.initial and text.startswith("initial")
         return f"component.{self.index}.{text}" if own else text
 
     @contextmanager

@@ -46,6 +46,7 @@ class Display:
         self.wavenumber = self._unit(1 / self._micrometres, "µm⁻¹")
         self.speed = self._unit(scales.length / scales.time * 1e3, "µm/ms")
         self.force = self._unit(self.energy.factor * scales.atoms / self._micrometres, "nK/µm")
+        self.torque = self._unit(self.energy.factor * scales.atoms, "nK")
         self.atoms = self._unit(scales.atoms, "atoms")
 
     @classmethod

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from parefp.case.schema import Spec, key, non_negative, number, positive, table_of
+from parefp.model.changing import changing, is_changing
 from parefp.model.dipoles import Dipolar
 from parefp.model.formula import as_function, formula_in
 from parefp.model.matrices import couplings, interactions
@@ -47,12 +48,25 @@ class Equation(Spec):
     beta: Any = key(interactions, default=0.0, unit="coupling")
     modulation: str | Callable[..., Any] | None = key(formula_in("t"), default=None)
     terms: Any = key(of=NONLINEARITIES, many=True, default=())
-    rotation: float | None = key(number, default=None, unit="rate")
+    rotation: Any = key(changing(number), default=None, unit="rate")
     coupling: Any = key(couplings, default=None, unit="energy or formula")
 
     @cached_property
     def _modulation(self) -> Callable[..., Any]:
         return as_function(self.modulation, "t", "equation.modulation")
+
+    @cached_property
+    def _rotation(self) -> Callable[..., Any]:
+        return as_function(self.rotation, "t", "equation.rotation")
+
+
+def rotation_at(equation: Equation, time: float) -> float:
+    """Ω."""
+    return (
+        float(equation._rotation(time))
+        if is_changing(equation.rotation)
+        else equation.rotation or 0.0
+    )
 
 
 def modulation(equation: Equation, time: float) -> float:

@@ -176,9 +176,13 @@ class StateArray(Initial, FromArray):
 
 
 class Equilibrium(Initial):
-    """A state at rest in the case's own potential, β and Ω, or in these. Its mass defaults to 1."""
+    """A state at rest in the case's own potential, β and Ω, or in these. Its mass defaults to 1.
+
+    `added_potential` adds to that potential until t = 0.
+    """
 
     potential: Any = key(of=POTENTIALS, many=True, default=None)
+    added_potential: Any = key(of=POTENTIALS, many=True, default=None)
     beta: Any = key(interactions, default=None, unit="coupling")
     rotation: float | None = key(number, default=None, unit="rate")
 

@@ -20,7 +20,8 @@ import numpy as np
 from parefp.case.domain import Domain, modes
 from parefp.errors import InputError
 from parefp.geometry.blocks import Block
-from parefp.geometry.solids import Solids
+from parefp.geometry.layers import layers_of, merged
+from parefp.geometry.shape import Shape
 from parefp.model import quadrature
 from parefp.model.motion import Track
 from parefp.model.parts import Constant, Mosaic, Part, Profile, Sampled, Wall, total
@@ -89,7 +90,9 @@ class Landscape:
                 self.profiles[axis].append(part)
         self.blocks = [part for part in rest if isinstance(part, Block)]
         self.mosaics = [part for part in rest if isinstance(part, Mosaic)]
-        self.solids = [part for part in rest if isinstance(part, Solids)]
+        self.solids = [
+            part for part in rest if isinstance(part, Shape) and not isinstance(part, Block)
+        ]
         self.tiled: list[Part] = [*self.blocks, *self.mosaics]
         self.sampled = [part for part in rest if isinstance(part, Sampled)]
 
@@ -112,7 +115,7 @@ class Landscape:
         ranges: list[Any] = [[self.constant + sum(finite)]]
         ranges += [self._profile(a, identity)[1] for a in self.axes if self.profiles[a]]
         ranges += [mosaic.limits for mosaic in self.mosaics]
-        for layer in self._layers():
+        for layer in self._layers:
             ranges.append([0.0, *(solids.height for solids in layer)])
         if self.blocks:
             ranges.append(self._scan(self.blocks, [r.nodes for r in self._cells(self.blocks)]))
@@ -144,7 +147,7 @@ class Landscape:
             for block in self.blocks:
                 rules = self._cells([block])
                 pieces.append(self._box(block.height, self._masks(block, rules), rules))
-        pieces += [ClosedForm(solids.height, solids.indicator) for solids in self.solids]
+        pieces += [ClosedForm(solids.height, solids.indicator) for solids in merged(self.solids)]
         if self.sampled:
             pieces.append(self.quadrature(identity))
         return [self._flat(self.constant), *pieces] if self.constant or not pieces else pieces
@@ -167,7 +170,7 @@ class Landscape:
         excess = partial(excess_phase, time)
         factors: list[Series] = [
             [self._flat(1), *(ClosedForm(excess(s.height), s.indicator) for s in layer)]
-            for layer in self._layers()
+            for layer in self._layers
         ]
         if self.sampled:
             factors.append([self._flat(1), self.quadrature(excess)])
@@ -227,15 +230,9 @@ class Landscape:
             )
         return Contraction(rules, lambda axes: function(total(self.sampled, axes)))
 
-    def _layers(self) -> list[list[Solids]]:
-        layers: list[list[Solids]] = []
-        for solids in self.solids:
-            free = (layer for layer in layers if not any(map(solids.meets, layer)))
-            if (layer := next(free, None)) is None:
-                layers.append([solids])
-            else:
-                layer.append(solids)
-        return layers
+    @cached_property
+    def _layers(self) -> list[list[Shape]]:
+        return [merged(layer) for layer in layers_of(self.solids)]
 
     def _edges(self, axis: int, parts: Sequence[Part], *more: np.ndarray) -> np.ndarray:
         return quadrature.cut(self.domain.bounds[axis], *(p.breaks(axis) for p in parts), *more)

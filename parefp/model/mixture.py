@@ -1,19 +1,12 @@
 """The case's [[component]] tables."""
 
-import re
 from typing import Any
 
 import numpy as np
 
-from parefp.case.schema import PerAxis, Spec, expected, key, number, positive, text
+from parefp.case.schema import PerAxis, Spec, column_name, key, number, positive
 from parefp.model.initial import INITIAL_STATES
 from parefp.model.potentials import POTENTIALS
-
-
-def column_name(value: Any) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9_]{1,40}", text(value)):
-        raise expected("up to 40 letters, digits and underscores", value)
-    return value
 
 
 def state_table(value: Any) -> Any:

@@ -1,7 +1,10 @@
-"""Where a term of the potential is at each time, and how strong: m(t) V(x − c(t))."""
+"""Where a term of the potential is at each time, and how strong: m(t) V(x − c(t)).
+
+A shape's sizes, places, heights and angle may be formulas in t as well.
+"""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,19 +16,39 @@ from parefp.case.schema import BadKey, under
 from parefp.geometry.shape import Axes, wrap
 from parefp.model import parts as kinds
 from parefp.model import tempo
+from parefp.model.changing import Path
 from parefp.model.formula import as_function
 from parefp.model.parts import Part
 from parefp.model.potentials import Potential
 from parefp.model.potentials.walls import Step
 
+_CHECKED = 33  # times at which a changing shape is checked before the run, beside its extremes
+
+
+def kind_of(path: Path) -> str:
+    """Whether a shape's key is an "angle", a "length" or a "height"."""
+    name = [part for part in path if isinstance(part, str)][-1]
+    heights = ("inside", "outside", "height", "strength")
+    return "angle" if name == "angle" else "height" if name in heights else "length"
+
+
+def nudge_of(term: Potential, domain: Domain, coordinate: int) -> float:
+    """The change in a coordinate of `Pose.nudged` that moves the term by up to about a cell."""
+    if coordinate < domain.dimension:
+        return domain.spacings[coordinate]
+    turns = kind_of(list(term.formulas)[coordinate - domain.dimension]) == "angle"
+    return min(domain.spacings) / (max(domain.lengths[:2]) / 2 if turns else 1)
+
 
 class Pose(NamedTuple):
     shift: tuple[float, ...]
     strength: float = 1.0
+    numbers: tuple[float, ...] = ()  # the values of the term's `formulas`
 
-    def nudged(self, axis: int, distance: float) -> "Pose":
-        shift = tuple(c + distance * (a == axis) for a, c in enumerate(self.shift))
-        return Pose(shift, self.strength)
+    def nudged(self, coordinate: int, distance: float) -> "Pose":
+        """The coordinates are the shift's axes, and then the `numbers`."""
+        moved = [x + distance * (n == coordinate) for n, x in enumerate(self.shift + self.numbers)]
+        return Pose(tuple(moved[: len(self.shift)]), self.strength, tuple(moved[len(self.shift) :]))
 
 
 def scaled(part: Part, strength: float) -> Part:
@@ -42,8 +65,10 @@ def scaled(part: Part, strength: float) -> Part:
             return kinds.Constant(strength * height)
         case kinds.Profile(function=function):
             return replace(part, function=lambda x: strength * function(x))
-        case kinds.Sampled(values):
-            return replace(part, values=lambda axes: strength * values(axes))
+        case kinds.Sampled(values, jump=jump):
+            return replace(
+                part, values=lambda axes: strength * values(axes), jump=abs(strength) * jump
+            )
         case kinds.Mosaic(read=read, extent=extent):
             low, high = sorted(strength * value for value in extent)
             return replace(part, read=lambda cells: strength * read(cells), extent=(low, high))
@@ -76,7 +101,7 @@ def shifted(part: Part, shift: Sequence[float], domain: Domain, wraps: bool = Tr
                 return values([back(axis, x) for axis, x in enumerate(axes)])
 
             breaks = None if bandwidth else list(map(kinks, range(domain.dimension)))
-            return kinds.Sampled(moved, breaks, bandwidth)
+            return replace(part, values=moved, kinks=breaks)
     return part
 
 
@@ -87,7 +112,7 @@ class Course:
     times: tuple[float, ...]
     strengths: tuple[float, float]  # the least and the greatest
     switches: bool  # whether the strength is only ever 0 or 1
-    speeds: tuple[float, ...]  # the greatest along each axis, apart from sudden jumps
+    speeds: tuple[float, ...]  # of its fastest point along each axis, apart from sudden jumps
     axes: tuple[int, ...]  # along which it moves at all
     rate: float  # see `tempo.Tempo`
 
@@ -104,35 +129,91 @@ class Track:
         shifts = term.displacement or (None,) * domain.dimension
         self._formulas = [(formula, f"potential.{index}.displacement") for formula in shifts]
         self._formulas.append((term.modulation, f"potential.{index}.modulation"))
+        self._formulas += [
+            (formula, ".".join(map(str, ("potential", index, *path))))
+            for path, formula in term.formulas.items()
+        ]
+        rests = [0.0] * domain.dimension + [1.0] * (1 + len(term.formulas))
         self._functions = [
             as_function(formula, "t", name) if formula else _always(rest)
-            for (formula, name), rest in zip(self._formulas, [0.0] * domain.dimension + [1.0])
+            for (formula, name), rest in zip(self._formulas, rests)
         ]
+        self._reshaped: tuple[tuple[float, ...] | None, list[Part]] = None, []
+
+    def _term_with(self, numbers: tuple[float, ...]) -> Potential:
+        return (
+            self.term.with_numbers(dict(zip(self.term.formulas, numbers))) if numbers else self.term
+        )
+
+    def _parts_with(self, numbers: tuple[float, ...]) -> list[Part]:
+        if numbers != self._reshaped[0]:
+            parts = self._term_with(numbers)._parts(self.domain)
+            self._reshaped = numbers, self._blurred(parts)
+        return self._reshaped[1]
+
+    def _blurred(self, parts: list[Part]) -> list[Part]:
+        from parefp.model.blur import blurred  # it needs `landscape`, which places terms with this
+
+        return blurred(parts, self.term.blur, self.domain) if self.term.blur else parts
 
     @cached_property
     def parts(self) -> list[Part]:
-        """Undisplaced, and at full strength."""
+        """Undisplaced and at full strength, with the sizes that it has at t = 0."""
         with under("potential"), under(self.index):
-            return self.term._parts(self.domain)
+            return self._parts_with(self.pose(0.0).numbers if self.term.formulas else ())
+
+    @property
+    def is_rigid(self) -> bool:
+        """Whether it only ever is its `parts`, shifted and scaled. A step's far end stays put."""
+        return not (self.term.formulas or isinstance(self.term, Step))
 
     def pose(self, time: float) -> Pose:
-        *shift, strength = (float(function(time)) for function in self._functions)
-        return Pose(tuple(shift), strength)
+        values, count = (
+            [float(function(time)) for function in self._functions],
+            self.domain.dimension,
+        )
+        return Pose(tuple(values[:count]), values[count], tuple(values[count + 1 :]))
 
     def strengths(self, times: np.ndarray) -> np.ndarray:
-        function = self._functions[-1]
+        function = self._functions[self.domain.dimension]
         values = list(map(function, times)) if callable(self.term.modulation) else function(times)
         return np.broadcast_to(values, times.shape)
 
     def placed(self, pose: Pose, parts: Sequence[Part] | None = None) -> list[Part]:
-        """All its parts, or these."""
+        """All its parts or, if it `is_rigid`, these."""
         with under("potential"), under(self.index):
-            if isinstance(self.term, Step):  # its far end stays at the end of the axis
-                moved = self.term._moved_parts(self.domain, pose.shift)
+            if isinstance(self.term, Step):
+                step: Any = self._term_with(pose.numbers)
+                moved = self._blurred(step._moved_parts(self.domain, pose.shift))
             else:
-                given = self.parts if parts is None else parts
+                given = self._parts_with(pose.numbers) if parts is None or pose.numbers else parts
                 moved = [shifted(p, pose.shift, self.domain, self.term.wraps) for p in given]
             return [scaled(part, pose.strength) for part in moved]
+
+    def _check_at(self, times: Iterable[float]) -> list[Part]:
+        """Refuse sizes that go wrong in the run. Give all the parts that were met."""
+        found, sharp = [], Track(self.domain, replace(self.term, blur=None), self.index)
+        for time in sorted(times):
+            try:
+                found += sharp.placed(
+                    Pose((0.0,) * self.domain.dimension, 1, self.pose(time).numbers)
+                )
+            except BadKey as error:
+                raise BadKey(error.name, f"at t = {time:.6g}, {error.problem}") from None
+        return found
+
+    def _reshaping_speed(self, speeds: Sequence[float], parts: Sequence[Part]) -> float:
+        """That of the wall's fastest point, from those of the term's `formulas`."""
+        by_kind: dict[str, list[float]] = {"angle": [], "length": [], "height": []}
+        for path, speed in zip(self.term.formulas, speeds):
+            by_kind[kind_of(path)].append(speed)
+        lever = 0.0
+        if any(by_kind["angle"]):
+            numbers = self._term_with(self.pose(0.0).numbers)
+            pivot = np.array(getattr(numbers, "pivot", None) or (0.0, 0.0))[:2]
+            shapes = [part.shape for part in parts if isinstance(part, kinds.Wall)]
+            lever = max(shape.farthest_from(pivot) for shape in shapes)
+        return max(by_kind["length"], default=0.0) + lever * sum(by_kind["angle"])
 
     def course(self, end: float) -> Course:
         times, rate, histories, speeds = {0.0, end}, 0.0, [], []
@@ -151,7 +232,11 @@ class Track:
             times |= {float(asked[values.argmin()]), float(asked[values.argmax()])}
             rate = max(rate, found.rate)
             histories.append(values)
-        *shifts, strengths = histories
+        count = self.domain.dimension
+        shifts, strengths, reshaping = histories[:count], histories[count], 0.0
+        if self.term.formulas:
+            parts = self._check_at(times | set(np.linspace(0, end, _CHECKED)))
+            reshaping = self._reshaping_speed(speeds[count + 1 :], parts)
         switches = bool(np.isin(strengths, (0, 1)).all())
         if (
             math.inf in (v for v in vars(self.term).values() if isinstance(v, float))
@@ -166,7 +251,7 @@ class Track:
             tuple(sorted(times)),
             (float(strengths.min()), float(strengths.max())),
             switches,
-            tuple(speeds[:-1]),
+            tuple(speed + reshaping / math.sqrt(count) for speed in speeds[:count]),
             tuple(axis for axis, values in enumerate(shifts) if np.ptp(values)),
             rate,
         )

@@ -8,7 +8,7 @@ from parefp.case.domain import spelled_axes
 from parefp.case.schema import BadKey, under
 from parefp.errors import InputError
 
-DEEPEST = 12
+DEEPEST = 48  # composite shapes take two levels each
 _ENTRY = re.compile(r"(\w+\.(?:beta|coupling|scattering_length))\.(\d+)\.(\d+)")
 
 
@@ -67,7 +67,14 @@ def _put(place: Any, names: list[str], level: int, value: Any) -> Any:
     if level == len(names):
         return value
     name, above = names[level], ".".join(names[:level])
-    if isinstance(place, list) and not name.isdecimal():  # a component or a region, by its name
+    if (
+        level
+        and isinstance(place, dict)
+        and name not in place
+        and str(place.get("name")).lower() == name
+    ):
+        place = [place]  # a lone table stands for a list of one
+    if isinstance(place, list) and not name.isdecimal():  # a term, component or region, by its name
         known = [str(item.get("name")).lower() if isinstance(item, dict) else "" for item in place]
         name = str(known.index(name)) if name in known else name
     if level and name.isdecimal() and len(name) < 10:

@@ -97,6 +97,7 @@ class Sampled:
     values: Callable[[Axes], np.ndarray]
     kinks: Any = None
     bandwidth: tuple[int, ...] | None = None
+    jump: float = 0.0  # that of the wall, if it is a blurred one
 
     def breaks(self, axis: int) -> np.ndarray:
         return NO_BREAKS if self.kinks is None else np.asarray(self.kinks[axis], float)

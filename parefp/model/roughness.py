@@ -80,7 +80,9 @@ def measure(part: Part, domain: Domain, kinetic: float) -> Roughness:
         jump = part.jump / grid_energy(domain, kinetic, part.axes) if part.axes else 0.0
         return Roughness(False, jump)
     if isinstance(part, Sampled) and part.bandwidth:
-        return Roughness(all(2 * b <= n for b, n in zip(part.bandwidth, domain.points)))
+        smooth = all(2 * b <= n for b, n in zip(part.bandwidth, domain.points))
+        jump = part.jump / grid_energy(domain, kinetic, range(domain.dimension))
+        return Roughness(smooth, 0.0 if smooth else jump)
     if isinstance(part, Mosaic):
         spread = float(np.ptp(part.limits)) / grid_energy(domain, kinetic, range(domain.dimension))
         # Reading a large array is worth it only if its jumps could matter.

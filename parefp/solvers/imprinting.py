@@ -96,8 +96,8 @@ def _seam(case: Case, axis: int) -> str:
     )
 
 
-def imprint(field: Field, case: Case) -> Warnings:
-    """In place, on values in layout 0."""
+def imprint(field: Field, case: Case, closed: Sequence[int] = ()) -> Warnings:
+    """In place, on values in layout 0. A wall lies on the periodic edge of the `closed` axes."""
     initial, cuts, found = case.initial, _cuts(field), []
     if initial.amplitude or initial.phase or isinstance(initial, StateExpression):
         misfit, moments = _misfit(field, case, cuts), Moments(field)
@@ -113,7 +113,7 @@ def imprint(field: Field, case: Case) -> Warnings:
             found.append(("aliased", f"in about {misfit:.0e} of the initial state, {text}"))
     else:
         _multiply(field, case, cuts)
-    for axis in field.grid.axes:
+    for axis in (axis for axis in field.grid.axes if axis not in closed):
         edge, *inside = _jumps(field, axis)
         if edge > max(_JUMP, 30 * max(inside)):
             found.append(("seam", _seam(case, axis)))

@@ -13,7 +13,7 @@ from parefp.case.schema import BadKey, under
 from parefp.model import random, rotation
 from parefp.model.case import Case
 from parefp.model.components import Component, components_of, landscape_of, matrix_of
-from parefp.model.equation import modulation
+from parefp.model.equation import modulation, rotation_at
 from parefp.model.initial import Equilibrium, GroundState, StateArray, ThomasFermi
 from parefp.model.matrices import CouplingMatrix
 from parefp.solvers import imprinting
@@ -23,6 +23,7 @@ from parefp.solvers.terms.base import Warnings
 from parefp.solvers.terms.walls import walls_on
 from parefp.solvers.wigner import add_wigner_noise
 from parefp.spaces.folded.kinks import restore_kinks, round_kinks
+from parefp.spaces.folded.on_grid import GridWalls
 from parefp.spectral.grid import Field, Grid
 from parefp.spectral.parallel import together
 from parefp.spectral.reading import read_state
@@ -51,12 +52,22 @@ def at_rest(case: Case) -> Case:
             dataclasses.replace(table, potential=terms[len(potential) :])
             for table, terms in zip(tables, own)
         ]
+    added = [getattr(part.case.initial, "added_potential", None) or () for part in parts]
+    if not any(table.initial for table in tables or ()):
+        potential += added[0]
+    elif any(added):
+        tables = [
+            dataclasses.replace(t, potential=t.potential + own) for t, own in zip(tables, added)
+        ]
     for index, table in enumerate(tables or ()):
         if getattr(table.initial, "beta", None) is not None:
             beta = matrix_of(beta, len(parts))
             beta[index, index] = table.initial.beta
     coupling = coupling and CouplingMatrix(coupling)(0.0)
-    equation = dataclasses.replace(case.equation, beta=beta, modulation=None, coupling=coupling)
+    rate = case.equation.rotation and rotation_at(case.equation, 0.0)
+    equation = dataclasses.replace(
+        case.equation, beta=beta, modulation=None, coupling=coupling, rotation=rate
+    )
     if spins := {getattr(part.case.initial, "rotation", None) for part in parts} - {None}:
         if len(spins) > 1:
             raise BadKey("initial.rotation", "must be the same for all the components")
@@ -164,13 +175,16 @@ def check_initial(case: Case, grid: Grid) -> None:
 
 
 def _initial_field(
-    component: Component, field: Field, mass: float | None, warn: Callable[[Warnings], None]
+    component: Component,
+    field: Field,
+    mass: float | None,
+    walls: GridWalls,
+    warn: Callable[[Warnings], None],
 ) -> Field:
     """A bare state, imprinted in place and scaled to the mass, if there is one."""
     initial, grid = component.case.initial, field.grid
-    warn(
-        (kind, component.renamed(text)) for kind, text in imprinting.imprint(field, component.case)
-    )
+    found = imprinting.imprint(field, component.case, walls.closed_axes())
+    warn((kind, component.renamed(text)) for kind, text in found)
     if not 1e-250 < field.dot(field) < 1e250:
         raise BadKey(
             "initial", "the state is zero on the grid, or overflows; check its place and size"
@@ -186,7 +200,8 @@ def _initial_field(
 def release(ground: State, before: Hamiltonian, after: Hamiltonian) -> None:
     """Carry a ground state in place into the run's potential, which may lack some of its walls."""
     for index, field in enumerate(ground):
-        if _before(after.components[index].case) is not None:
+        case = after.components[index].case
+        if _before(case) is not None or getattr(case.initial, "added_potential", None):
             old, new = (walls_on(ground.grid, each.terms, index) for each in (before, after))
             restore_kinks(field, old, new, after.components[index].case.equation.kinetic)
 
@@ -211,7 +226,7 @@ def initial_state(
             # An earlier result may hold an empty component.
             stored = mass is None and isinstance(case.initial, StateArray) and component.name
             empty = mass == 0 or (stored and not field.dot(field))
-            fields.append(field if empty else _initial_field(component, field, mass, warn))
+            fields.append(field if empty else _initial_field(component, field, mass, walls, warn))
         add_wigner_noise(fields[-1], component, walls)
     if not any(field.dot(field) for field in fields):
         raise BadKey("initial", "the state is zero on the grid; give it a mass above zero")

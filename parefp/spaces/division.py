@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+from parefp.case.schema import BadKey
+from parefp.geometry.shape import NO_COEFFICIENTS
 from parefp.model.components import Component
 from parefp.model.landscape import Landscape, Terms
+from parefp.model.parts import Wall
 from parefp.spaces.folded.walls import WallSet
 from parefp.spaces.moving.groups import Movers, landscape
 
@@ -23,6 +26,11 @@ class Division:
 def _divided(component: Component) -> Division:
     case = component.case
     walls = WallSet(case) if case.method.space == "folded" else None
+    for index, part in (
+        component.landscape.given if case.method.space in ("efp", "projected") else ()
+    ):
+        if isinstance(part, Wall) and not part.shape.has_coefficients:
+            raise BadKey(f"potential.{index}", NO_COEFFICIENTS)
     left = None if walls is None else walls.rest
     moving = case.time is not None and any(term.moves for term in case.potential)
     movers = Movers(case, left) if moving else None

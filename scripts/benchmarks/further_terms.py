@@ -1,8 +1,13 @@
-"""What each further term of the equation adds to the folded step."""
+"""What each further term of the equation adds to the folded step, and what shapes cost."""
 
+import json
+import tempfile
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from launch import row, table, timing
+from PIL import Image
 from problems import TRAP, WELL, tables
 
 LAYOUTS = {"128³": ([128] * 3, 1), "1024²": ([1024] * 2, 1), "128³, 2 ranks": ([128] * 3, 2)}
@@ -51,6 +56,65 @@ def _movers(points: list[int]) -> Variants:
         "A hard piston": piston,
     }
     return {title: {"potential": [TRAP, term], "time.end": 2} for title, term in terms.items()}
+
+
+def vessels() -> None:
+    """Each is timed beside the same vessel at rest."""
+    corners = [[4.5, 0], [-2.25, 3.9], [-2.25, -3.9]]
+    kinds = {
+        "A shrinking ball": ({"type": "ball", "radius": 5.3}, {"radius": "5.3 - 0.5 * t"}),
+        "A turning box": (
+            {"type": "box", "bounds": [-4.5, 4.5], "angle": 0.2},
+            {"angle": "0.2 + 0.3 * t"},
+        ),
+        "A turning triangle": (
+            {"type": "polygon", "vertices": corners, "angle": 0},
+            {"angle": "0.3 * t"},
+        ),
+        "A turning region": (
+            {"type": "region", "formula": "x^4 + y^4 < 400", "angle": 0},
+            {"angle": "0.3 * t"},
+        ),
+    }
+    grids = {"512²": [512] * 2, "128³": [128] * 3}
+    table("A step with a hard vessel that changes, in steps with a still one", ["Vessel", *grids])
+    for title, (term, motion) in kinds.items():
+        ratios = []
+        for points in grids.values():
+            plain = tables(points, term | {"outside": "inf"}, {"space": "folded"})
+            changes = {f"potential.0.{key}": value for key, value in motion.items()} | {
+                "time.end": 2
+            }
+            ratios.append(timing("over_plain", 1, plain=plain, variants={title: changes})[title])
+        row(title, *(f"{ratio:.2f}" for ratio in ratios))
+
+
+def many_shapes() -> None:
+    table("The set-up of a run on 512², with hard walls", ["Potential", "Seconds"])
+    with tempfile.TemporaryDirectory() as folder:
+        y, x = np.ogrid[-540:540, -960:960]
+        pattern = (np.hypot(abs(x) - 480, y) < 420) | (abs(y) < 60) & (abs(x) < 480)
+        pattern &= np.hypot(x % 160 - 80, y % 160 - 80) > 25
+        Image.fromarray(pattern).save(path := f"{folder}/mirrors.png")
+        terms: dict[str, Any] = {
+            "A mask of 1920 × 1080": {
+                "type": "mask",
+                "path": path,
+                "pixel_size": 0.008,
+                "outside": "inf",
+            }
+        }
+        for count in (500, 1000, 2000):
+            draw = np.random.default_rng(0)
+            places, radii = draw.uniform(-8, 8, (count, 2)).tolist(), draw.uniform(0.05, 0.1, count)
+            terms[f"{count} balls, each a term"] = [
+                {"type": "ball", "radius": radius, "center": place, "inside": "inf"}
+                for radius, place in zip(radii.tolist(), places)
+            ]
+        for title, potential in terms.items():
+            case = tables([512] * 2, [], {"space": "folded"}) | {"potential": potential}
+            Path(folder, "case.json").write_text(json.dumps(case))
+            row(title, f"{timing('first_set_up', 1, path=f'{folder}/case.json'):.1f}")
 
 
 def terms() -> None:

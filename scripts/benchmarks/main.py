@@ -13,7 +13,7 @@ from functools import cache
 from typing import Any
 
 from excitations import excitations
-from further_terms import terms
+from further_terms import many_shapes, terms, vessels
 from launch import command, row, settings, table, timing
 from long_runs import long_runs
 from planning import plan, planned_bytes
@@ -198,6 +198,8 @@ if __name__ == "__main__":
         speed,
         long_runs,
         hard_walls,
+        vessels,
+        many_shapes,
         fourth_order,
         beside_rivals,
         peers,

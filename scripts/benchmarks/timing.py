@@ -116,6 +116,13 @@ def set_up(case: dict[str, Any]) -> tuple[float, float]:
     return min(seconds for seconds, _ in found[1:]), min(step for _, step in found[1:])
 
 
+def first_set_up(path: str) -> float:
+    """The seconds to set up the case in a JSON file, in a new process."""
+    start = time.perf_counter()
+    with Simulation(Case(**json.loads(Path(path).read_text()))):
+        return time.perf_counter() - start
+
+
 def line(points: int) -> dict[str, float]:
     """Seconds a 1D step, and its five transforms alone, called from compiled code."""
     count, (source, target) = 5000, fftw.aligned((2, fftw.pitch(points)))
@@ -218,7 +225,17 @@ def rival_steps(points: int) -> dict[str, float]:
 
 if __name__ == "__main__":
     logging.getLogger("parefp").setLevel(logging.ERROR)
-    timings = (paths, over_plain, set_up, line, observables, checkpoint, to_error, rival_steps)
+    timings = (
+        paths,
+        over_plain,
+        set_up,
+        first_set_up,
+        line,
+        observables,
+        checkpoint,
+        to_error,
+        rival_steps,
+    )
     measure: Any = {f.__name__: f for f in timings}[sys.argv[1]]
     answer = measure(**json.loads(sys.argv[2]))
     if WORLD.rank == 0:

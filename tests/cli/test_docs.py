@@ -53,7 +53,7 @@ def names(of):
     for kind in set(of.values()) if isinstance(of, dict) else [of]:
         yield kind.type, set(rules_of(kind))
         for name, rules in rules_of(kind).items():
-            if rules.of and name not in ("potential", "initial"):
+            if rules.of and name not in ("potential", "added_potential", "initial", "shapes"):
                 yield from names(rules.of)
 
 

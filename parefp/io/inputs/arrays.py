@@ -110,7 +110,8 @@ def _as_potential(spec: Placed, source: Source, domain: Domain) -> Source:
     if spec.is_placed_by_keys:
         source = dataclasses.replace(source, coordinates={})
     spec = dataclasses.replace(spec, values=source)
-    warnings = {k: text for k, text in source.warnings.items() if k != "unit" or spec.scale == 1}
+    unscaled = getattr(spec, "scale", None) == 1
+    warnings = {kind: text for kind, text in source.warnings.items() if kind != "unit" or unscaled}
     return dataclasses.replace(
         source,
         digest=_with_coordinates(source) if spec.is_moved(domain) else source.digest,

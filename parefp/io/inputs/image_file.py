@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from parefp.errors import InputError
-from parefp.io.extras import need
+from parefp.extras import need
 from parefp.io.inputs.opened import Opened, check_size, in_memory, reading
 
 # Pixels by page, row, column and channel; the value of white; and the EXIF orientation.

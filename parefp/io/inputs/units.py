@@ -25,10 +25,11 @@ from parefp.case.schema import (
     under,
 )
 from parefp.errors import InputError
-from parefp.io.extras import need
+from parefp.extras import need
 from parefp.io.inputs import magnetic
 from parefp.io.inputs.species import interaction_matrix, pair_factor
 from parefp.model.case import Scales
+from parefp.model.changing import angle
 from parefp.model.matrices import check_size, interactions
 
 # Atomic masses of the commonly condensed isotopes, in u.
@@ -44,6 +45,7 @@ _QUANTITY = re.compile(
     rf"(?:1 *(?=/))?(/? *{_NAME}(?: *[*/ ] *{_NAME}){{0,4}})"
 )
 _INERTIAL = ("force", "wavenumber")  # which may be given as an acceleration, or a velocity
+_MAY_CHANGE = ("length", "energy", "strength", "rate")  # whose keys may hold a formula in t
 _EXAMPLES = {
     "length": '"30 um"',
     "coupling": 'a scattering length, "100 a0"',
@@ -57,7 +59,7 @@ _EXAMPLES = {
     "wavenumber": '"2 /um" or "1 mm/s"',
     "rate": '"8 Hz" or "50 rad/s"',
     "three_body": '"4e-29 cm^6/s"',
-    "motion": "{2 um}, {20 ms}, {8 Hz}, {1 mm/s} or {1 mm/s^2}",
+    "motion": "{2 um}, {20 ms}, {8 Hz}, {5 nK}, {1 mm/s} or {1 mm/s^2}",
 }
 
 
@@ -184,9 +186,9 @@ class Laboratory:
             return [self.convert(item, meaning) for item in value]
         if not isinstance(value, str) or value.strip().lstrip("+-").isalpha():
             return value
-        if meaning == "motion":  # a formula, with its quantities in braces
-            scales = self._scales[meaning]
-            return re.sub(r"{([^{}]*)}", lambda q: f"({_measure(q[1], meaning, *scales)!r})", value)
+        in_time = meaning in _MAY_CHANGE and re.search(r"\bt\b", value, re.IGNORECASE)
+        if meaning == "motion" or in_time:  # a formula, with its quantities in braces
+            return re.sub(r"{([^{}]*)}", lambda found: f"({self._in_braces(found[1])!r})", value)
         if meaning == "energy or formula":
             found = _QUANTITY.fullmatch(value.strip()[:200])
             is_formula = not found or re.search(r"\b(t|pi|e|i|j)\b", found[2])
@@ -201,6 +203,12 @@ class Laboratory:
                 raise InputError("depends on each species' frozen width; give plain scaled numbers")
             return result * math.prod(2 * frequency / math.sqrt(3) for frequency in self._frozen)
         return result * self._coupling() if meaning == "coupling" else result
+
+    def _in_braces(self, quantity: str) -> float:
+        if re.fullmatch(r"[^a-z]*(deg|degrees?|°|rad) *", quantity):
+            return angle(quantity)
+        kinds = ("motion", "energy", "strength")
+        return _measure(quantity, "motion", *(s for kind in kinds for s in self._scales[kind]))
 
     @property
     def _is_mixed(self) -> bool:

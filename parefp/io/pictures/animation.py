@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from parefp.io.extras import need
+from parefp.extras import need
 from parefp.io.pictures import views
 from parefp.io.pictures.canvas import panels, spread_out, style
 from parefp.io.pictures.layers import Panel, Scale
 from parefp.io.pictures.terrain import terrains
 from parefp.io.pictures.vortices import Marks
 from parefp.io.results.result import Result
+from parefp.model.changing import stored_term_moves
 from parefp.model.display import Display
 
 MOST_FRAMES = 120
@@ -44,10 +45,10 @@ class _Film:
     """One component's panel."""
 
     def __init__(self, axes: Any, part: Result, plane: views.Plane, summed: bool) -> None:
-        self.panel, self.plane, self.summed = Panel(axes, part, plane), plane, summed
+        self.panel, self.plane, self.summed = Panel.of(axes, part, plane), plane, summed
         self.marks = Marks(part, views.number_of(part))
         axes.set_title(views.where(part, plane, summed), loc="right")
-        self.moves = any({"displacement", "modulation"} & set(t) for t in part.case["potential"])
+        self.moves = stored_term_moves(part.case["potential"])
         if not self.moves:
             self._potential(part)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parefp.io.extras import need
+from parefp.extras import need
 from parefp.model.display import Unit
 
 matplotlib = need("matplotlib", "plotting")

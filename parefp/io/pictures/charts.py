@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from parefp.io.extras import need
+from parefp.extras import need
 from parefp.io.pictures.canvas import (
     COLUMN,
     PAGE,

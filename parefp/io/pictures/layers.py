@@ -1,12 +1,13 @@
 """Drawing a density, a phase or a potential into one panel, as a line or an image."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from parefp.case.schema import AXES
-from parefp.io.extras import need
+from parefp.extras import need
 from parefp.io.pictures.canvas import matplotlib, with_power
 from parefp.io.pictures.terrain import Terrain
 from parefp.io.pictures.views import Plane, density_of
@@ -51,11 +52,17 @@ class Scale:
 class Panel:
     """Each method draws one quantity. On a plane it returns what a colour bar needs."""
 
-    def __init__(self, axes: Any, result: Result, plane: Plane) -> None:
-        self.axes, self.flat = axes, len(plane) == 2
-        self.ruler = Display.of_stored(result.case).length
-        self.places = [result.coordinates[axis] * self.ruler.factor for axis in plane]
-        self.limits = np.array([result.case["domain"]["bounds"][a] for a in plane], float)
+    @classmethod
+    def of(cls, axes: Any, result: Result, plane: Plane) -> "Panel":
+        bounds, show = result.case["domain"]["bounds"], Display.of_stored(result.case)
+        return cls(axes, result.coordinates, bounds, show, plane)
+
+    def __init__(
+        self, axes: Any, coordinates: Sequence[np.ndarray], bounds: Any, show: Display, plane: Plane
+    ) -> None:
+        self.axes, self.flat, self.ruler = axes, len(plane) == 2, show.length
+        self.places = [coordinates[axis] * self.ruler.factor for axis in plane]
+        self.limits = np.array([bounds[axis] for axis in plane], float)
         self.limits *= self.ruler.factor
         for name, axis, limits in zip("xy", plane, self.limits):
             label = self.ruler.label(f"${AXES[axis]}$")

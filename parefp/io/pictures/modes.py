@@ -95,7 +95,7 @@ def modes(result: Result) -> Any:
         for k, (part, land, (plane, values, where)) in enumerate(zip(parts, lands, sections)):
             row, column = divmod(index * len(parts) + k, across)
             axes = figure.add_subplot(table[1 + row, column])
-            _draw(Panel(axes, part, plane), values / peak, land.get(plane))
+            _draw(Panel.of(axes, part, plane), values / peak, land.get(plane))
             axes.set_title(views.whose(part, f"mode {index + 1}, {unit(frequency, 5)}") + where)
     what = "the excited levels" if _is_ideal(result) else "each mode's change of the density"
     figure.suptitle(what + "; red is positive, and blue negative" * (dimension > 1))

@@ -105,7 +105,7 @@ Item = tuple[_State, Any]  # a component, and one of its `rows`
 
 def _draw(item: Item, axes: Any, plane: Plane) -> tuple[Any, str]:
     state, row = item
-    image, label = row(Panel(axes, state.result, plane), plane)
+    image, label = row(Panel.of(axes, state.result, plane), plane)
     of_all = row == state.potential and state.shared
     return image, label if of_all else views.whose(state.result, label)
 

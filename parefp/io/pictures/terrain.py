@@ -1,19 +1,25 @@
 """A result's potential at its time, as pictures show it."""
 
+import copy
 import logging
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from parefp.case.domain import Domain
 from parefp.case.schema import build
 from parefp.errors import InputError
+from parefp.geometry.blocks import Block
 from parefp.io.inputs.arrays import open_arrays
 from parefp.io.pictures.views import Plane
 from parefp.io.results import physics
 from parefp.io.results.result import Result
 from parefp.model.case import Case
 from parefp.model.landscape import Landscape, parts_of
+from parefp.model.parts import Wall
+from parefp.model.potentials import Potential
 from parefp.spectral.parallel import ALONE
 
 _LINE_POINTS, _PLANE_POINTS = 4000, 600
@@ -26,6 +32,7 @@ class Terrain:
 
     points: list[np.ndarray]
     heights: np.ndarray
+    sharp: "Terrain | None" = None  # the same without any blur, whose walls are outlined
 
     @property
     def levels(self) -> np.ndarray:
@@ -33,6 +40,8 @@ class Terrain:
 
     def walls(self) -> np.ndarray | None:
         """Segments along a plane's jumps, unless they are disorder."""
+        if self.sharp:
+            return self.sharp.walls()
         finite = self.heights[np.isfinite(self.heights)]
         if not finite.size or self.levels.size < 2:
             return None
@@ -58,34 +67,65 @@ class Terrain:
         return ends.transpose(2, 0, 1)[..., :: 1 - 2 * axis], steps[across, along]
 
 
-def _landscape(result: Result) -> Landscape:
-    stored = result.case["potential"]
-    if any("values" in term and "path" not in term for term in stored):
-        raise InputError("its array came from Python, and is not stored")
-    given = [v for term in stored for v in (*term.values(), *term.get("displacement", ()))]
-    if any(isinstance(v, dict) and "function" in v for v in given):
+def _tables_in(entry: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(entry, dict):
+        yield entry
+    for inner in (
+        entry.values() if isinstance(entry, dict) else entry if isinstance(entry, list) else ()
+    ):
+        yield from _tables_in(inner)
+
+
+def _rebuilt(result: Result) -> Case:
+    terms = copy.deepcopy(result.case["potential"])
+    if any("function" in table for table in _tables_in(terms)):
         raise InputError("its function came from Python, and is not stored")
-    terms = [{name: value for name, value in term.items() if name != "values"} for term in stored]
+    arrays = [table for table in _tables_in(terms) if "values" in table]
+    if any("path" not in table for table in arrays):
+        raise InputError("its array came from Python, and is not stored")
+    stored = [table.pop("values") for table in arrays]
     case = open_arrays(build(Case, {"domain": result.case["domain"], "potential": terms}), ALONE)
-    now = physics.resolved(case)["potential"]
-    if any(old.get("values") != new.get("values") for old, new in zip(stored, now)):
+    now = _tables_in(physics.resolved(case)["potential"])
+    if stored != [table["values"] for table in now if "values" in table]:
         raise InputError("its file has changed since the run")
-    parts = parts_of(case.domain, case.potential, result.time)
-    return Landscape(case.domain, [part for _, part in parts])
+    return case
 
 
-def _terrain(result: Result, landscape: Landscape, plane: Plane) -> Terrain:
-    count = _LINE_POINTS if len(plane) == 1 else _PLANE_POINTS
-    axes: list[Any] = [x[[x.size // 2]] for x in result.coordinates]
+def _landscape(domain: Domain, terms: Sequence[Potential], time: float) -> Landscape:
+    """A delta is drawn as an infinite wall, since its height has no meaning."""
+    parts = [part for _, part in parts_of(domain, terms, time)]
+    shown = [replace(p, inside=np.inf) if isinstance(p, Wall) and p.delta else p for p in parts]
+    return Landscape(domain, shown)
+
+
+def _terrain(landscape: Landscape, plane: Plane) -> Terrain:
+    domain, count = landscape.domain, _LINE_POINTS if len(plane) == 1 else _PLANE_POINTS
+    axes: list[Any] = [domain.coordinates(a)[[n // 2]] for a, n in enumerate(domain.points)]
+    # Both sides of each jump in 1D, and thin slabs in any case, which could fall between points.
+    slabs = [p for _, p in landscape.given if isinstance(p, Wall) and isinstance(p.shape, Block)]
     for axis in plane:
-        lower, upper = landscape.domain.bounds[axis]
+        lower, upper = domain.bounds[axis]
         axes[axis] = lower + (np.arange(count) + 0.5) * (upper - lower) / count
-    if len(plane) == 1:  # both sides of each jump, or a thin barrier could fall between the points
-        breaks = np.concatenate([[], *(part.breaks(0) for _, part in landscape.given)])[:20_000]
-        sides = np.add.outer(breaks, np.array([-1e-9, 1e-9]) * (upper - lower))
-        axes[0] = np.union1d(axes[0], sides[(sides > lower) & (sides < upper)])
+        if len(plane) == 1:
+            breaks = np.concatenate([[], *(part.breaks(0) for _, part in landscape.given)])[:20_000]
+            sides = np.add.outer(breaks, np.array([-1e-9, 1e-9]) * (upper - lower))
+            axes[0] = np.union1d(axes[0], sides[(sides > lower) & (sides < upper)])
+        for faces in (wall.breaks(axis) for wall in slabs if len(plane) > 1):
+            if faces.size and np.ptp(faces) < (upper - lower) / count:
+                axes[axis][np.abs(axes[axis] - faces.mean()).argmin()] = faces.mean()
     points = [axes[axis] for axis in plane]
     return Terrain(points, landscape.values(axes).reshape([x.size for x in points]))
+
+
+def terrains_of(
+    domain: Domain, terms: Sequence[Potential], planes: list[Plane], time: float
+) -> dict[Plane, Terrain]:
+    landscape = _landscape(domain, terms, time)
+    found = {plane: _terrain(landscape, plane) for plane in planes}
+    if not any(term.blur for term in terms):
+        return found
+    sharp = terrains_of(domain, [replace(term, blur=None) for term in terms], planes, time)
+    return {plane: replace(found[plane], sharp=sharp[plane]) for plane in planes}
 
 
 def terrains(result: Result, planes: list[Plane], warn: bool = True) -> dict[Plane, Terrain]:
@@ -93,8 +133,8 @@ def terrains(result: Result, planes: list[Plane], warn: bool = True) -> dict[Pla
     if "density_mean" in result.datasets or not result.case["potential"]:
         return {}  # each run of an average had its own
     try:
-        landscape = _landscape(result)
-        found = {plane: _terrain(result, landscape, plane) for plane in planes}
+        case = _rebuilt(result)
+        found = terrains_of(case.domain, case.potential, planes, result.time)
     except InputError as error:
         if warn:
             logging.getLogger("parefp").warning("the potential is not drawn: %s", error)

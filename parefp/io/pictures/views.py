@@ -40,9 +40,12 @@ def whose(part: Result, text: str) -> str:
     return f"{part.name}: {text}" if isinstance(part, Part) else text
 
 
-def planes(result: Result) -> list[Plane]:
-    dimension = len(result.coordinates)
+def planes_in(dimension: int) -> list[Plane]:
     return [(0, 1), (0, 2), (1, 2)] if dimension == 3 else [tuple(range(dimension))]
+
+
+def planes(result: Result) -> list[Plane]:
+    return planes_in(len(result.coordinates))
 
 
 def label(plane: Plane) -> str:

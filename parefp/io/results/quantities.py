@@ -4,13 +4,16 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from parefp.model.changing import stored_term_moves
 from parefp.model.display import Display, Unit
 
 _SUFFIXES = r".*_(ms|nK|um|um[23])"
-_NAMED = ("mass_", "chemical_potential_")  # a user's name follows
+_NAMED = ("mass_", "chemical_potential_", "force_", "torque_")  # a user's name follows
 
 
 def is_twin(name: str) -> bool:
+    if name.startswith(("force_", "torque_")):
+        return name.endswith(("_nK", "_nK_per_um"))
     if name.startswith(_NAMED):
         return name.startswith("chemical") and name.endswith("_nK")
     return bool(re.fullmatch(rf"{_SUFFIXES}|.*atoms.*", name))
@@ -33,11 +36,12 @@ def energy_sources(case: Mapping[str, Any]) -> list[str]:
         "the drive": case.get("drive"),
         "the modulation": case["equation"].get("modulation"),
         "the changing coupling": _has_formula(case["equation"].get("coupling")),
+        "the changing rotation": _has_formula(case["equation"].get("rotation")),
         "the absorber": case.get("absorber"),
         "the bath": case.get("bath"),
         "the loss": case.get("loss"),
         "the moving potential": any(
-            term.get("displacement") or term.get("modulation")
+            stored_term_moves(term)
             for owner in (case, *case.get("component", ()))
             for term in owner["potential"]
         ),
@@ -51,12 +55,13 @@ def unit_of(name: str, show: Display, dimension: int) -> tuple[Unit, str]:
     if re.fullmatch(r"(initial_|absorbed_|lost_)?mass|mass_.+", name):
         return show.atoms, name.replace("mass", "atoms", 1)
     for pattern, unit, suffix in (
+        ("force_.+(?<!_nK_per_um)", show.force, "nK_per_um"),
+        ("torque_.+(?<!_nK)", show.torque, "nK"),
         ("time|time_step", show.time, "ms"),
         (".*energy|chemical_potential(_.+)?", show.energy, "nK"),
         ("(center|width)_.", show.length, "um"),
         ("[xyz]|vortex_length", show.length, "um"),
         ("momentum_.|wavenumber", show.wavenumber, "per_um"),
-        ("force_.+_[xyz]", show.force, "nK_per_um"),
         ("peak_density", show.density(dimension), f"per_{volume}"),
         ("participation", show.volume(dimension), volume),
         ("density", show.momentum_density(dimension), volume),

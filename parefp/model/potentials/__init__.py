@@ -6,6 +6,7 @@ from parefp.model.potentials.base import Potential
 from parefp.model.potentials.curved import Ball, Cylinder, Ellipsoid, Shell
 from parefp.model.potentials.custom import Expression
 from parefp.model.potentials.disorder import Anderson, RandomField, Speckle
+from parefp.model.potentials.figures import Difference, Intersection, Mask, Polygon, Region, Union
 from parefp.model.potentials.impurities import Impurities
 from parefp.model.potentials.traps import Harmonic, Lattice, Power, Radial, Tilt
 from parefp.model.potentials.walls import Barrier, Box, Step
@@ -16,6 +17,7 @@ POTENTIALS = table_of(
     *(Box, Step, Barrier),
     *(Harmonic, Power, Lattice, Tilt, Radial),
     *(Ball, Ellipsoid, Shell, Cylinder, Impurities),
+    *(Polygon, Union, Intersection, Difference, Mask, Region),
     *(Anderson, Speckle, RandomField),
     *(Cells, Samples, Expression),
 )

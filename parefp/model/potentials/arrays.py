@@ -26,14 +26,12 @@ def check_overlap(span: Span, domain: Domain, axis: int, cure: str) -> None:
         )
 
 
-class Placed(Potential, FromArray):
-    """An array times `scale`. Its place is set by these keys, or its coordinates, or the domain."""
+class Placed(FromArray):
+    """An array, whose place is set by these keys, or its coordinates, or the domain."""
 
-    scale: float = key(number, default=1.0, unit="energy")
     bounds: PerAxis = key(interval, default=None, per_axis=True, unit="length")
     pixel_size: PerAxis = key(positive, default=None, per_axis=True, unit="length")
     center: PerAxis = key(number, default=None, per_axis=True, unit="length")
-    outside: float | None = key(number, default=None, unit="energy")
 
     def _check(self) -> None:
         super()._check()
@@ -78,10 +76,6 @@ class Placed(Potential, FromArray):
                     f"has {AXES[axis]} from {span[0]:.6g} to {span[1]:.6g}, mostly beyond the "
                     "domain; if that is in pixels or another unit, set `bounds` or `pixel_size`"
                 )
-        chosen = self.is_placed_by_keys and isinstance(self, Cells)  # a mask, meant to be partial
-        if self.outside is None and not chosen and not self._covers(domain):
-            box = " × ".join(f"({low:.6g}, {high:.6g})" for low, high in spans)
-            found["uncovered"] = f"covers only {box}, and V is 0 beyond; set `outside` to choose"
         boxes = self.bounds or domain.bounds
         sizes = [(b - a) / n for (a, b), n in zip(boxes, source.shape) if n > 1][:2]
         if source.is_picture and not self.pixel_size and sizes and max(sizes) > 1.02 * min(sizes):
@@ -100,10 +94,23 @@ def tiles(points: np.ndarray, bounds: Span, offset: float) -> bool:
     return bool(np.abs(errors).max() < TOLERANCE and abs(errors.mean()) < np.ptp(errors) + 1e-6)
 
 
-class Cells(Placed):
-    """Constant values on equal cells. A file's coordinates are their centres."""
+class Valued(Potential, Placed):
+    """An array times `scale`, with the value `outside` beyond it."""
 
-    type = "cells"
+    scale: float = key(number, default=1.0, unit="energy")
+    outside: float | None = key(number, default=None, unit="energy")
+
+    def remarks(self, domain: Domain) -> dict[str, str]:
+        found, spans = super().remarks(domain), self.spans(domain)
+        chosen = self.is_placed_by_keys and isinstance(self, Cells)  # a mask, meant to be partial
+        if self.outside is None and not chosen and not self._covers(domain):
+            box = " × ".join(f"({low:.6g}, {high:.6g})" for low, high in spans)
+            found["uncovered"] = f"covers only {box}, and V is 0 beyond; set `outside` to choose"
+        return found
+
+
+class Tiled(Placed):
+    """An array of equal cells. A file's coordinates are their centres."""
 
     def _span(self, domain: Domain, axis: int) -> Span:
         points, whole = self.values.coordinates.get(axis), domain.bounds[axis]
@@ -137,6 +144,12 @@ class Cells(Placed):
             )
         return found
 
+
+class Cells(Valued, Tiled):
+    """Constant values on equal cells."""
+
+    type = "cells"
+
     def _parts(self, domain: Domain) -> list[Part]:
         source, spans = self.values, self.spans(domain)
         outside = 0.0 if self._covers(domain) else self.outside or 0.0
@@ -150,7 +163,7 @@ class Cells(Placed):
         return [Constant(outside), mosaic] if outside else [mosaic]
 
 
-class Samples(Placed):
+class Samples(Valued):
     """Values at points, interpolated. `bounds` are the first point and the last."""
 
     type = "samples"

@@ -8,6 +8,7 @@ from parefp.case.domain import Domain
 from parefp.case.schema import AXES, BadKey, PerAxis, key, number, positive
 from parefp.geometry.blocks import Block
 from parefp.geometry.solids import Solids
+from parefp.model.changing import changing, is_changing
 from parefp.model.potentials.base import TwoValued, axis_name, axis_number
 
 
@@ -26,14 +27,14 @@ def solids(domain: Domain, centers: Any, radii: Any, name: str, **shape: Any) ->
 
 
 class Centered(TwoValued):
-    center: PerAxis = key(number, default=0.0, per_axis=True, unit="length")
+    center: PerAxis = key(changing(number), default=0.0, per_axis=True, unit="length")
 
 
 class Ball(Centered):
     """An interval, a disc or a ball."""
 
     type = "ball"
-    radius: float = key(positive, unit="length")
+    radius: float = key(changing(positive), unit="length")
 
     def _region(self, domain: Domain) -> Solids:
         return solids(domain, self.center, self.radius, "radius")
@@ -43,7 +44,7 @@ class Ellipsoid(Centered):
     """An ellipse or ellipsoid whose semi-axes lie along the axes."""
 
     type = "ellipsoid"
-    radii: PerAxis = key(positive, per_axis=True, unit="length")
+    radii: PerAxis = key(changing(positive), per_axis=True, unit="length")
 
     def _region(self, domain: Domain) -> Solids:
         return solids(domain, self.center, self.radii, "radii")
@@ -53,10 +54,12 @@ class Shell(Centered):
     """A ring or a spherical shell: `inside` holds between the two radii."""
 
     type = "shell"
-    radius: float = key(positive, unit="length")
-    inner_radius: float = key(positive, unit="length")
+    radius: float = key(changing(positive), unit="length")
+    inner_radius: float = key(changing(positive), unit="length")
 
     def _check(self) -> None:
+        if any(map(is_changing, (self.inner_radius, self.radius))):
+            return
         if self.inner_radius >= self.radius:
             raise BadKey("inner_radius", "must be less than radius")
 
@@ -69,8 +72,8 @@ class Cylinder(Centered):
     """A cylinder with flat ends along `axis` (by default the last). In 2D and 1D, its section."""
 
     type = "cylinder"
-    radius: float = key(positive, unit="length")
-    length: float = key(positive, unit="length")
+    radius: float = key(changing(positive), unit="length")
+    length: float = key(changing(positive), unit="length")
     axis: str | None = key(axis_name, default=None)
 
     def _region(self, domain: Domain) -> Solids | Block:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from parefp.case.domain import Domain
 from parefp.case.schema import AXES, BadKey, PerAxis, height, interval, key, number, positive
 from parefp.geometry.blocks import Block, Ledge, slab
+from parefp.model.changing import changing
 from parefp.model.parts import Part, Wall
 from parefp.model.potentials.base import Potential, TwoValued, axis_name, axis_number
 
@@ -28,7 +29,7 @@ class Box(TwoValued):
     """A box with faces across the axes. It wraps round the periodic edge."""
 
     type = "box"
-    bounds: PerAxis = key(interval, per_axis=True, unit="length")
+    bounds: PerAxis = key(changing(interval), per_axis=True, unit="length")
 
     def _region(self, domain: Domain) -> Block:
         check_wrapping(self.bounds, domain, "bounds")
@@ -39,8 +40,8 @@ class Step(Potential):
     """`height` from `position` up to the end of the axis, and 0 below it."""
 
     type, is_wall = "step", True
-    height: float = key(height, unit="energy")
-    position: float = key(number, default=0.0, unit="length")
+    height: float = key(changing(height), unit="energy")
+    position: float = key(changing(number), default=0.0, unit="length")
     axis: str = key(axis_name, default="x")
 
     def _parts(self, domain: Domain) -> list[Part]:
@@ -59,10 +60,10 @@ class Barrier(Potential):
     """A slab of any `width` across one axis, or `strength` δ(x − position). It wraps round."""
 
     type, is_wall = "barrier", True
-    height: float | None = key(height, default=None, unit="energy")
-    width: float | None = key(positive, default=None, unit="length")
-    strength: float | None = key(_height, default=None, unit="strength")
-    position: float = key(number, default=0.0, unit="length")
+    height: float | None = key(changing(height), default=None, unit="energy")
+    width: float | None = key(changing(positive), default=None, unit="length")
+    strength: float | None = key(changing(_height), default=None, unit="strength")
+    position: float = key(changing(number), default=0.0, unit="length")
     axis: str = key(axis_name, default="x")
 
     def _check(self) -> None:

@@ -53,6 +53,7 @@ class Splitting(Integrator):
     def prepare(self) -> None:
         terms = self.hamiltonian.terms
         self._spin, self._friction = sum(t.spin for t in terms), sum(t.friction for t in terms)
+        self._spinning_up = [term for term in terms if term.spin and not term.steady]
         self._clock = 1 - 1j * self._friction if self._friction else 1.0
         for term in terms:
             term.clock = self._clock
@@ -111,14 +112,24 @@ class Splitting(Integrator):
             for index, lines in enumerate(hamiltonian.dispersion(work))
         ]
 
-    def _free_flow(self, duration: float) -> Linear:
-        """That of the `dispersion` and the `spin`, exactly."""
+    def _mean_spin(self, start: float, duration: float) -> float:
+        """Rotations about one axis commute, so a stage needs only the mean Ω: by Gauss's rule."""
+        if not self._spinning_up:
+            return self._spin
+        assert self.hamiltonian.case.time
+        times = start + duration * (0.5 + np.array([-1, 1]) / math.sqrt(12))
+        # The last half step runs beyond the end, and is then undone.
+        times = np.clip(times, 0, self.hamiltonian.case.time.end)
+        return sum(term.spin_at(time) for term in self._spinning_up for time in times) / 2
+
+    def _free_flow(self, duration: float, spin: float) -> Linear:
+        """That of the `dispersion` and a rotation at this rate, exactly."""
         if not self._spin:
             return self._linear_stage(duration)
         work = self.hamiltonian.work
         kept, time = kept_modes(self.grid, work), duration * self._clock
         return [
-            [rotating.exact_flow(work, lines, kept, time, self._spin)]
+            [rotating.exact_flow(work, lines, kept, time, spin)]
             for lines in self.hamiltonian.dispersion(work)
         ]
 
@@ -212,7 +223,7 @@ class Lie(Splitting):
         super().prepare()
         self._check_friction()
         self._into, self._out_of = (
-            self._free_flow(sign * self.lead * self.time_step) if self.lead else []
+            self._free_flow(sign * self.lead * self.time_step, self._spin) if self.lead else []
             for sign in (1, -1)
         )
         found = [term.factors() for term in self.hamiltonian.terms]
@@ -225,6 +236,7 @@ class Lie(Splitting):
         if self._returning or self._friction:
             # W belongs with the pointwise flow, between the halves, or the step is not symmetric.
             self._between, alone = alone, [[]] * len(alone)
+        self._alone = alone
         self._linear = [[[*w, *k] for w, k in zip(alone, flow)] for flow in self._flows_in_turn()]
 
     def _flows_in_turn(self) -> list[Linear]:
@@ -250,12 +262,30 @@ class Lie(Splitting):
             )
 
     def _steps(self, step: int, count: int, opening: bool) -> None:
+        if self._spinning_up:
+            self._steps_with_changing_spin(step, count, opening)
+            return
         if opening:
             self._apply(self._into)
         alike = 1 if self._varying or self._fused or self._spin or any(self._between) else count
         for number in range(step, step + count, alike):
             linear = self._linear[number % len(self._linear)]
             self._stage((number + 0.5) * self.time_step, self.time_step, linear, alike)
+
+    def _steps_with_changing_spin(self, step: int, count: int, opening: bool) -> None:
+        """The exact flow is made anew whenever Ω has changed."""
+        ahead, behind = self.lead * self.time_step, (1 - self.lead) * self.time_step
+        if opening and ahead:
+            self._apply(self._free_flow(ahead, self._mean_spin(step * self.time_step, ahead)))
+        made_for, linear = math.nan, self._linear[0]
+        for number in range(step, step + count):
+            end = (number + 1) * self.time_step
+            spins = self._mean_spin(end - behind, behind), self._mean_spin(end, ahead)
+            if (spin := (1 - self.lead) * spins[0] + self.lead * spins[1]) != made_for:
+                flows = self._free_flow(self.time_step, made_for := spin)
+                linear = [[*w, *k] for w, k in zip(self._alone, flows)]
+            self._stage((number + 0.5) * self.time_step, self.time_step, linear)
+        self._out_of = self._free_flow(-ahead, spins[1]) if ahead else []
 
     def _close(self) -> None:
         self._apply(self._out_of)
@@ -315,7 +345,9 @@ class Split4(Splitting):
 
     def prepare(self) -> None:
         super().prepare()
-        self._linear = {s: self._free_flow(s * self.time_step) for s in sorted(set(self.kinetic))}
+        self._linear = {
+            s: self._free_flow(s * self.time_step, self._spin) for s in sorted(set(self.kinetic))
+        }
         self._reached = 0
 
     def _steps(self, step: int, count: int, opening: bool) -> None:
@@ -323,7 +355,11 @@ class Split4(Splitting):
             owed, elapsed = 0.0 if opening and number == step else self.pointwise[-1], 0.0
             for pointwise, kinetic in zip(self.pointwise, self.kinetic):
                 duration = (owed + pointwise) * self.time_step
-                self._stage((number + elapsed) * self.time_step, duration, self._linear[kinetic])
+                time, linear = (number + elapsed) * self.time_step, self._linear[kinetic]
+                if self._spinning_up:
+                    span = kinetic * self.time_step
+                    linear = self._free_flow(span, self._mean_spin(time, span))
+                self._stage(time, duration, linear)
                 owed, elapsed = 0.0, elapsed + kinetic
         self._reached = step + count
 

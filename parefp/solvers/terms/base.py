@@ -83,7 +83,7 @@ class Term:
     patrol_steps: int = 0  # the most steps between two calls of `patrol`, whatever the output
     memory: float = 0.0  # that it keeps or borrows, in fields
     unsplit_bytes: int = 0  # of its tables that every rank holds whole
-    spin: float = 0.0  # Ω, if it is −Ω L_z, which the linear stage fuses
+    spin: float = 0.0  # the greatest Ω, if it is −Ω L_z, which the linear stage fuses
     friction: float = 0.0  # γ, if it multiplies all the terms that have an energy by 1 − iγ
     clock: complex = 1.0  # that 1 − iγ, by the time of `set_step`; only `factors` must heed it
 
@@ -138,6 +138,10 @@ class Term:
     def factors(self) -> dict[int, list[Series]]:
         """Series whose projected products make its flow for one step times the `clock`."""
         return {}
+
+    def spin_at(self, time: float) -> float:
+        """Ω at this time."""
+        return self.spin
 
     def dispersion(self, grid: Grid) -> dict[int, list[np.ndarray]]:
         """If it is a sum of multipliers on the modes: each axis's, on all its modes."""

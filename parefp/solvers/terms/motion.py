@@ -9,7 +9,7 @@ import numpy as np
 from parefp.case.schema import AXES
 from parefp.model.case import Case
 from parefp.model.components import Component
-from parefp.model.motion import Course
+from parefp.model.motion import Course, kind_of
 from parefp.model.parts import Profile, Sampled, total
 from parefp.solvers.state import State, Survey
 from parefp.solvers.terms.base import OwnTerm, Rates, Warnings, sample_times
@@ -35,11 +35,19 @@ def rate_of_change(courses: Iterable[Course], spacings: Sequence[float]) -> floa
     return float(np.max(rates, initial=0))
 
 
-def force_column(component: Component, index: int, axis: int) -> str:
-    """That of the force along an axis on term number `index` of the component's potential."""
+def force_columns(component: Component, index: int) -> dict[int, str]:
+    """For term number `index`: the column of −∂E/∂q, by the coordinate q of `Pose.nudged`."""
+    term, count = component.case.potential[index], component.case.domain.dimension
     own = len(component.table.potential) if component.table else 0
     number = index - (len(component.case.potential) - own)
-    return f"force_{index if number < 0 else f'{component.name}_{number}'}_{AXES[axis]}"
+    name = term.name or index if number < 0 else f"{component.name}_{term.name or number}"
+    columns = {axis: f"force_{name}_{AXES[axis]}" for axis in range(count) if term.displacement}
+    for coordinate, path in enumerate(term.formulas, count):
+        if kind_of(path) == "angle":
+            columns[coordinate] = "_".join(map(str, ("torque", name, *path[:-1])))
+        elif kind_of(path) == "length":
+            columns[coordinate] = "_".join(map(str, ("force", name, *path)))
+    return columns
 
 
 class Motion(OwnTerm):
@@ -123,13 +131,12 @@ class Motion(OwnTerm):
             operator.evolve(state[self.index], poses, duration)
 
     def observe(self, survey: Survey) -> dict[str, float]:
-        """The force of the gas on each displaced term."""
+        """The force of the gas on each term that moves."""
         field, poses, row = survey.state[self.index], self._poses(survey.time), {}
-        for index in (track.index for track in self.movers.tracks if track.term.displacement):
+        for index in self.movers.courses:
             holders = [operator for operator in self._operators if operator.group.holds(index)]
-            for axis in self.grid.axes:
-                forces = (operator.force(field, poses, index, axis) for operator in holders)
-                row[force_column(self.component, index, axis)] = sum(forces)
+            for coordinate, column in force_columns(self.component, index).items():
+                row[column] = sum(each.force(field, poses, index, coordinate) for each in holders)
         return row
 
     def review(self) -> Warnings:

@@ -9,9 +9,11 @@ import numpy as np
 
 from parefp.case.domain import Domain, spread
 from parefp.case.schema import AXES, BadKey
-from parefp.model import rotation
+from parefp.model import rotation, tempo
 from parefp.model.case import Case
+from parefp.model.changing import is_changing
 from parefp.model.components import Component
+from parefp.model.equation import rotation_at
 from parefp.solvers.state import EDGE, State, Survey
 from parefp.solvers.terms.base import Rates, Term, Warnings, sample_times
 from parefp.spaces.folded.profile import OPAQUE
@@ -56,7 +58,15 @@ class Rotation(Term):
 
     def __init__(self, case: Case, components: Sequence[Component]) -> None:
         super().__init__(case)
-        self.spin, self.components = case.equation.rotation or 0.0, components
+        self.components, self.steady = (
+            components,
+            not (case.time and is_changing(case.equation.rotation)),
+        )
+        self._tempo, asked = tempo.Tempo(), [0.0]
+        if case.time and not self.steady:
+            self._tempo = tempo.of_formula(case.equation.rotation, case.time.end, self.key)
+            asked += [*sample_times(case.time.end), *self._tempo.extremes]
+        self.spin = max(map(self.spin_at, asked), key=abs)
         self.memory = 0.75 * len(components) * (case.domain.dimension == 2)  # the sweeps' tables
         # The three sweeps are exact only for a kinetic term that the rotation leaves alone.
         self.exact = not any(any(c.momentum_shift[:2]) for c in components)
@@ -64,7 +74,8 @@ class Rotation(Term):
         for component in components:
             unit = component.case.equation.kinetic / max(case.domain.spacings[:2]) ** 2
             tallest = OPAQUE * unit if case.method.space == "folded" else math.inf
-            rotation.check_held(component, self.spin, times, tallest)
+            if self.spin:
+                rotation.check_held(component, self.spin, times, tallest)
 
     @classmethod
     def find(cls, case: Case, components: Sequence[Component]) -> list[Self]:
@@ -74,18 +85,23 @@ class Rotation(Term):
             raise BadKey("output.observables", "angular_momentum needs a 2D or 3D domain")
         return [cls(case, components)] if case.equation.rotation else []
 
+    def spin_at(self, time: float) -> float:
+        return rotation_at(self.case.equation, time)
+
     def energy(self, survey: Survey) -> float:
-        return -self.spin * angular_momentum(survey)
+        return -self.spin_at(survey.time) * angular_momentum(survey)
 
     def apply(self, state: State, time: float, result: State) -> None:
         for field, target in zip(state, result):
             for half in _halves(field):
-                target.values -= np.multiply(half, self.spin, half)
+                target.values -= np.multiply(half, self.spin_at(time), half)
 
     def rates(self, peaks: Sequence[float], end: float) -> dict[int, Rates]:
         domain = self.case.domain
         reach = sum(max(map(abs, domain.bounds[1 - a])) / domain.spacings[a] for a in (0, 1))
-        rates = Rates(change=abs(self.spin), advection=abs(self.spin) * math.pi * reach)
+        rates = Rates(
+            change=max(abs(self.spin), self._tempo.rate), advection=abs(self.spin) * math.pi * reach
+        )
         return dict.fromkeys(range(len(self.components)), rates)
 
     def watch(self, survey: Survey, energies: dict[str, float]) -> Warnings:

@@ -74,6 +74,7 @@ class LineWalls:
         self.domain, self.axis, self._parts = domain, axis, parts
         self.points, self.cell = domain.points[axis], domain.spacings[axis]
         self.unit, self._moves, self._varying = kinetic / self.cell**2, moves, varying
+        self._values: dict[tuple[float, float], np.ndarray] = {}
         self._breaks = [self._in_cells(part.breaks(axis)) for _, part in parts]
         self._find_stretches()
         self.clusters = self._clusters()
@@ -196,6 +197,11 @@ class LineWalls:
 
     def values(self, step: float = 0.0, strength: float = 1.0) -> np.ndarray:
         """On the axis's points, above the `floor`, with all heights times `strength`."""
+        if (step, strength) not in self._values:
+            self._values[step, strength] = self._painted(step, strength)
+        return self._values[step, strength]
+
+    def _painted(self, step: float, strength: float) -> np.ndarray:
         result, tails = np.zeros(self.points), np.zeros(self.points)
         step *= self.unit
         for cluster, indices, places in self._by_cluster() if self.clusters else ():

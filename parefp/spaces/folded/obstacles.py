@@ -6,12 +6,14 @@ lower ball of that radius which has the same one.
 """
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from parefp.geometry.blocks import Block
 from parefp.geometry.solids import Solids
+from parefp.geometry.turned import Turned
 from parefp.model.parts import Wall
 
 SMALLEST = 1.4  # radius, in cells
@@ -48,6 +50,12 @@ def _equivalent_height(radius: float, height: float, rank: int) -> float | None:
 def widened(wall: Wall, kinetic: float) -> Wall | None:
     """The wall itself, unless it is small. None for a small well that is too deep to be widened."""
     shape = wall.shape
+    if isinstance(shape, Turned):
+        inner = widened(replace(wall, shape=shape.inner), kinetic)
+        if inner is None or inner.shape is shape.inner:
+            return inner and wall
+        radii = np.maximum(shape.radii, SMALLEST * max(shape.domain.spacings))
+        return replace(inner, shape=replace(shape, inner=inner.shape, radii=radii))
     if isinstance(shape, Block):
         centers, radii = np.mean(shape.bounds, 1)[None], np.ptp(shape.bounds, axis=1) / 2
         curved: tuple[int, ...] = ()

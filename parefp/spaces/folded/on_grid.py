@@ -94,6 +94,14 @@ class GridWalls:
         """Which points lie more than a cell inside an opaque wall."""
         return reduce(np.logical_or, [depths > 1 for depths in self._depths()])
 
+    def closed_axes(self) -> list[int]:
+        """Those whose periodic edge lies all in an opaque wall, or within a cell of one."""
+        if not self.placed.sites:
+            return []
+        gas, firsts = self.depths() < -1, (indices == 0 for indices in self.grid.indices())
+        crossings = [np.compress(first, gas, axis).sum() for axis, first in enumerate(firsts)]
+        return np.flatnonzero(np.asarray(self.grid.total(np.array(crossings))) == 0).tolist()
+
     def work(self, behind: PlacedWalls, ahead: PlacedWalls, field: Field, step: float) -> float:
         """The change in the energy between two poses close to this one, for the step's profiles."""
         local = 0.0

@@ -34,8 +34,9 @@ class _Factor:
     def __init__(
         self, shape: Shape, wall: Wall, kinetic: float, moves: bool, varying: bool
     ) -> None:
-        self.shape, self.sign = shape, 1 if wall.inside > wall.outside else -1
+        self.sign = 1 if wall.inside > wall.outside else -1
         self.cell = max(shape.domain.spacings[axis] for axis in shape.axes)
+        self.shape = shape.with_rounded_corners(self.sign > 0, CORNER * self.cell)
         self.unit = kinetic / self.cell**2
         height, solid = wall.jump / self.unit, shape.thickness(self.sign > 0)
         self.thickness, hollow = solid.least / self.cell, shape.thickness(self.sign < 0)

@@ -6,19 +6,19 @@ barriers whose tunnelling it would get wrong.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from parefp.case.schema import BadKey
 from parefp.model import roughness
 from parefp.model.case import Case
-from parefp.model.motion import Course, Pose, Track
-from parefp.model.parts import Constant, Part, Wall
-from parefp.model.potentials.base import axis_number
-from parefp.model.potentials.walls import Step
+from parefp.model.motion import Course, Pose, Track, kind_of
+from parefp.model.parts import Part, Wall
+from parefp.model.potentials.walls import Barrier, Step
 from parefp.spaces.folded import barriers, sums
 from parefp.spaces.folded.fourier import TALLEST
 from parefp.spaces.folded.lines import LineWalls, too_narrow
@@ -27,10 +27,11 @@ from parefp.spaces.folded.profile import OPAQUE
 from parefp.spaces.folded.sections import Site
 from parefp.spaces.folded.surfaces import SurfaceWall
 
+T = TypeVar("T")
 Member = tuple[Track, Part]  # a term's part, undisplaced and at full strength if the term moves
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PlacedWalls:
     """The walls at one time. They are their profiles plus `level`. See `paint` for the `wells`."""
 
@@ -44,15 +45,6 @@ class PlacedWalls:
         """Those of the lines' clusters, and then those of the surfaces."""
         flat = [cluster.site for line in self.lines for cluster in line.clusters]
         return flat + [wall.site for wall in self.surfaces]
-
-
-@dataclass
-class _Group:
-    """Members that are placed together. `placed` is kept for as long as their poses stay."""
-
-    members: list[Member] = field(default_factory=list)
-    poses: list[Pose] | None = None
-    placed: object = None
 
 
 class WallSet:
@@ -69,36 +61,48 @@ class WallSet:
             track.index: track.course(end) for track in self.tracks if end and track.term.moves
         }
         self.rest: list[list[Part]] = [[] for _ in self.tracks]
-        self._flat: dict[int, _Group] = defaultdict(_Group)
-        self._curved: list[_Group] = []
+        self._flat: dict[int, list[Member]] = defaultdict(list)  # standing walls, and any bumps
+        self._curved: list[Member] = []  # standing walls
+        self._low: dict[int, list[tuple[Member, Part]]] = defaultdict(list)
+        self._kept: dict[Any, tuple[Any, Any]] = {}
         standing = [
             (track, part)
             for track in self.tracks
             if track.index not in self.courses
             for part in track.placed(track.pose(0.0))
         ]
-        standing = sums.without_hidden_faces(standing, self.domain)
-        moving = [(self.tracks[i], part) for i in self.courses for part in self._parts_of(i)]
-        self._low: dict[int, list[tuple[Member, Part]]] = defaultdict(list)
-        tall = [member for member in standing + moving if self._sort(member)]
-        self._wells, self._well_level = sums.separate_wells(self._opaque_at_start(tall))
-        for track, wall in tall:
-            self._add(track, wall)
+        tall = list(filter(self._sort, sums.without_hidden_faces(standing, self.domain)))
+        self._moving = [self.tracks[index] for index in self.courses if self._is_shape(index)]
+        for track in (self.tracks[index] for index in self.courses if not self._is_shape(index)):
+            for part in track.parts:
+                self._sort((track, part))
+        first = [(track, part) for track in self._moving for part in track.placed(track.pose(0.0))]
+        opaque = [
+            (t.index, p) for t, p in tall + first if isinstance(p, Wall) and self._is_opaque(p)
+        ]
+        self._wells, self._well_level = sums.separate_wells(opaque)
+        for track, piece in ((t, piece) for t, wall in tall for piece in self._pieces(t, wall)):
+            (
+                self._curved if (axis := self._axis_of(track, piece)) is None else self._flat[axis]
+            ).append((track, piece))
+        for axis in (
+            self._axis_of(t, piece) for t, wall in first for piece in self._pieces(t, wall)
+        ):
+            if axis is not None:
+                self._flat.setdefault(axis, [])
         self._settle_low_parts()
-        self.terms = sorted({track.index for g in self._groups for track, _ in g.members})
+        members = [member for each in (self._curved, *self._flat.values()) for member in each]
+        self.terms = sorted({track.index for track in [*self._moving, *(t for t, _ in members)]})
         self.courses = {index: self.courses[index] for index in self.terms if index in self.courses}
+        flat_kinds = all(isinstance(track.term, Step | Barrier) for track in self._moving)
+        self.surfaces_change = self.domain.dimension > 1 and not flat_kinds
 
     def __bool__(self) -> bool:
         return bool(self.terms)
 
-    @property
-    def _groups(self) -> list[_Group]:
-        return [*self._flat.values(), *self._curved]
-
-    def _parts_of(self, index: int) -> list[Part]:
-        """A step may lie beyond the domain at first, and still has to have a member."""
-        track = self.tracks[index]
-        return [Constant(0.0)] if isinstance(track.term, Step) else track.parts
+    def _is_shape(self, index: int) -> bool:
+        term = self.tracks[index].term
+        return not term.blur and (term.is_wall or isinstance(self.tracks[index].parts[0], Wall))
 
     def _strengths(self, track: Track) -> tuple[float, float]:
         """The least and the greatest size of a term's modulation, while it is switched on."""
@@ -111,16 +115,19 @@ class WallSet:
     def _sort(self, member: Member) -> bool:
         """Whether it is a wall that needs a profile. Any other finds its place at once."""
         track, part = member
-        if isinstance(track.term, Step) and track.index in self.courses:
-            self._flat[axis_number(track.term.axis, self.domain)].members.append(member)
-        elif not isinstance(part, Wall):
+        if not isinstance(part, Wall):
             if stairs := barriers.as_staircase(part, self.domain):
                 self._low[stairs.axis].append((member, stairs))
             else:
                 self.rest[track.index].append(part)
         elif not (part.axes and part.jump):
             self.rest[track.index].append(sums.as_constant(track.index, part))
-        elif track.term.moves or part.is_singular or self._is_tall(part):
+        elif (
+            track.term.moves
+            or part.is_singular
+            or self._is_tall(part)
+            or not part.shape.has_coefficients
+        ):
             return True
         elif len(part.axes) == 1 and part.breaks(part.axes[0]).size <= 4:
             self._low[part.axes[0]].append((member, part))
@@ -134,39 +141,30 @@ class WallSet:
             return part.jump > TALLEST * roughness.grid_energy(self.domain, self.kinetic, axes)
         return roughness.measure(part, self.domain, self.kinetic).jump > TALLEST
 
-    def _is_opaque(self, wall: Wall, strength: float = 1.0) -> bool:
-        cell = max(self.domain.spacings[axis] for axis in wall.axes)
-        return bool(strength) and strength * wall.jump * cell**2 > OPAQUE * self.kinetic
+    def _is_opaque(self, wall: Wall) -> bool:
+        cell = max((self.domain.spacings[axis] for axis in wall.axes), default=0.0)
+        return bool(cell) and wall.jump * cell**2 > OPAQUE * self.kinetic
 
-    def _placed(self, member: Member, pose: Pose | None) -> list[Part]:
-        track, part = member
-        return track.placed(pose, [part]) if pose and track.index in self.courses else [part]
-
-    def _opaque_at_start(self, members: Sequence[Member]) -> list[tuple[int, Wall]]:
-        placed = [(m[0].index, p) for m in members for p in self._placed(m, m[0].pose(0.0))]
-        return [(i, p) for i, p in placed if isinstance(p, Wall) and self._is_opaque(p)]
-
-    def _pieces(self, track: Track, wall: Wall) -> Iterator[Wall]:
+    def _pieces(self, track: Track, wall: Part) -> Iterator[Part]:
         """A vessel as a sum of simpler walls, where that changes nothing that the gas can feel."""
-        if wall.inside > wall.outside or track.index in self._wells:
+        if not isinstance(wall, Wall):
             yield wall
-        elif len(wall.axes) > 1 and (parts := wall.shape.hole()):
+        elif not (wall.axes and wall.jump):
+            yield sums.as_constant(track.index, wall)
+        elif wall.inside > wall.outside or track.index in self._wells or len(wall.axes) == 1:
+            yield wall
+        elif parts := wall.shape.hole():
             yield from self._pieces(track, replace(wall, shape=parts[0]))
             yield Wall(parts[1], wall.jump)
-        elif len(wall.axes) > 1 and self._is_opaque(wall, self._strengths(track)[0]):
-            first, *others = wall.shape.factors()
-            yield replace(wall, shape=first)
-            yield from (Wall(shape, 0.0, wall.jump) for shape in others)
         else:
-            yield wall
+            body, ends = wall.shape.without_ends() if self._is_opaque(wall) else (wall.shape, ())
+            yield replace(wall, shape=body)
+            yield from (Wall(shape, 0.0, wall.jump) for shape in ends)
 
-    def _add(self, track: Track, wall: Part) -> None:
-        assert isinstance(wall, Wall)
-        for piece in self._pieces(track, wall):
-            if len(piece.axes) == 1 and track.index not in self._wells:
-                self._flat[piece.axes[0]].members.append((track, piece))
-            else:
-                self._curved.append(_Group([(track, piece)]))
+    def _axis_of(self, track: Track, piece: Part) -> int | None:
+        """That of the line to which it belongs, if any."""
+        flat = isinstance(piece, Wall) and len(piece.axes) == 1 and track.index not in self._wells
+        return piece.axes[0] if flat else None  # type: ignore[union-attr]
 
     def _settle_low_parts(self) -> None:
         """Low flat walls join a line that exists anyway, and barriers go where they are right."""
@@ -176,7 +174,7 @@ class WallSet:
             for pairs in bumps + [walls] * bool(walls):
                 joins = pairs is walls and axis in self._flat
                 if joins or self._needs_profile(axis, pairs):
-                    self._flat[axis].members += [(track, part) for (track, _), part in pairs]
+                    self._flat[axis] += [(track, part) for (track, _), part in pairs]
                     continue
                 for (track, part), _ in pairs:
                     self.rest[track.index].append(part)
@@ -204,54 +202,67 @@ class WallSet:
                     return True
         return False
 
-    def _changes(self, group: _Group) -> bool:
-        return any(track.index in self.courses for track, _ in group.members)
-
-    @cached_property
-    def changing_axes(self) -> set[int]:
-        """The axes whose lines change in the run."""
-        return {axis for axis, group in self._flat.items() if self._changes(group)}
-
-    @cached_property
-    def surfaces_change(self) -> bool:
-        return any(map(self._changes, self._curved))
-
     def poses(self, time: float) -> dict[int, Pose]:
         return {index: self.tracks[index].pose(time) for index in self.courses}
 
-    def _refresh(self, group: _Group, poses: dict[int, Pose]) -> list[tuple[int, Part]] | None:
-        """The group's parts in these poses, unless it has been placed in them already."""
-        wanted = [poses[track.index] for track, _ in group.members if track.index in poses]
-        if wanted == group.poses:
-            return None
-        group.poses = wanted
-        return [
-            (m[0].index, p) for m in group.members for p in self._placed(m, poses.get(m[0].index))
-        ]
+    def _keep(self, name: Any, poses: Any, make: Callable[[], T]) -> T:
+        """What was made last under this name, for as long as the poses stay."""
+        if name not in self._kept or self._kept[name][0] != poses:
+            self._kept[name] = poses, make()
+        return self._kept[name][1]
 
-    def _surface(self, term: int, part: Part) -> SurfaceWall | float:
+    def _surface(self, track: Track, part: Part) -> SurfaceWall | float:
         """A wall that has faded away leaves only a level."""
         if not isinstance(part, Wall):
-            return 0.0
+            return part.height  # type: ignore[union-attr]
         if (wall := widened(part, self.kinetic)) is None and self._is_tall(part):
-            raise too_narrow(term)
-        given, wall = self.tracks[term].term, wall or part
-        moves, varying = given.displacement is not None, given.modulation is not None
-        return SurfaceWall(term, wall, self.kinetic, moves, varying) if wall.jump else wall.outside
+            raise too_narrow(track.index)
+        if not (wall := wall or part).jump:
+            return wall.outside
+        return SurfaceWall(track.index, wall, self.kinetic, *_motion([track]))
+
+    def _sorted_pieces(self, track: Track, pose: Pose) -> tuple[list[tuple[int, Part]], list]:
+        """A moving shape's flat pieces with their axes, and its others as surfaces."""
+        pieces = [piece for part in track.placed(pose) for piece in self._pieces(track, part)]
+        found = [(self._axis_of(track, piece), piece) for piece in pieces]
+        flat = [(axis, piece) for axis, piece in found if axis is not None]
+        return flat, [self._surface(track, piece) for axis, piece in found if axis is None]
+
+    def _line(self, axis: int, moving: list[Member], poses: dict[int, Pose]) -> LineWalls:
+        members = [
+            (track, placed)
+            for track, part in self._flat.get(axis, ())
+            for placed in (
+                track.placed(poses[track.index], [part]) if track.index in poses else [part]
+            )
+        ]
+        parts = [(track.index, part) for track, part in members + moving]
+        tracks = [track for track, _ in members + moving]
+        return LineWalls(self.domain, axis, parts, self.kinetic, *_motion(tracks))
 
     def at(self, poses: dict[int, Pose]) -> PlacedWalls:
-        for axis, group in self._flat.items():
-            if (parts := self._refresh(group, poses)) is not None:
-                terms = [track.term for track, _ in group.members]
-                moves = any(term.displacement is not None for term in terms)
-                varying = any(term.moves for term in terms)
-                group.placed = LineWalls(self.domain, axis, parts, self.kinetic, moves, varying)
-        for group in self._curved:
-            if (parts := self._refresh(group, poses)) is not None:
-                group.placed = self._surface(*parts[0])
-        placed = [group.placed for group in self._groups]
-        lines = [each for each in placed if isinstance(each, LineWalls)]
-        surfaces = [each for each in placed if isinstance(each, SurfaceWall)]
-        levels = [line.floor for line in lines] + [wall.low for wall in surfaces]
-        levels += [each for each in placed if isinstance(each, float)]
-        return PlacedWalls(lines, surfaces, self._wells, math.fsum([*levels, self._well_level]))
+        curved = list(self._keep("standing", (), lambda: [self._surface(*m) for m in self._curved]))
+        flat: dict[int, list[Member]] = {axis: [] for axis, each in self._flat.items() if each}
+        for track in self._moving:
+            pose = poses[track.index]
+            pieces, surfaces = self._keep(track, pose, partial(self._sorted_pieces, track, pose))
+            curved += surfaces
+            for axis, piece in pieces:
+                flat.setdefault(axis, []).append((track, piece))
+        lines = []
+        for axis, moving in sorted(flat.items()):
+            own = [(t.index, poses.get(t.index)) for t, _ in self._flat.get(axis, []) + moving]
+            lines.append(self._keep(axis, own, partial(self._line, axis, moving, poses)))
+        surfaces = [each for each in curved if isinstance(each, SurfaceWall)]
+        levels = [each.low if isinstance(each, SurfaceWall) else each for each in curved]
+        level = math.fsum([*levels, *(line.floor for line in lines), self._well_level])
+        return PlacedWalls(lines, surfaces, self._wells, level)
+
+
+def _motion(tracks: Sequence[Track]) -> tuple[bool, bool]:
+    """Whether these terms' faces pass over the grid, and whether a cross-section may change."""
+    terms = [track.term for track in tracks]
+    kinds = {kind_of(path) for term in terms for path in term.formulas}
+    moves = bool(kinds - {"height"}) or any(term.displacement is not None for term in terms)
+    fades = bool(kinds - {"angle"}) or any(term.modulation is not None for term in terms)
+    return moves, fades or (moves and len(terms) > 1)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from parefp.case.domain import along, wavenumbers
+from parefp.model.motion import nudge_of
 from parefp.spaces.moving.groups import Group, Poses
 from parefp.spectral.grid import Field, Grid
 from parefp.spectral.sweeps import Sweep
@@ -65,7 +66,7 @@ class Operator:
         return self._difference(field, poses, index, axis, 1e-3)
 
     def _difference(self, field: Field, poses: Poses, index: int, axis: int, cells: float) -> float:
-        step = cells * self.grid.domain.spacings[axis]
+        step = cells * nudge_of(self.case.potential[index], self.grid.domain, axis)
         behind, ahead = (
             self.energy(field, {**poses, index: poses[index].nudged(axis, d)})
             for d in (-step, step)

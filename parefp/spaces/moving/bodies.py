@@ -36,7 +36,7 @@ class Refolding:
     def values(self, pose: Pose, step: float = 0.0) -> np.ndarray:
         if not pose.strength:
             return np.zeros(self.grid.shapes[0])
-        spectrum = self._spectrum.moved(*pose)
+        spectrum = self._spectrum.moved(pose.shift, pose.strength)
         if self._smooth:
             return spectrum.samples()
         return self._folding.fold(spectrum, fourier.REFUSED, step)
@@ -81,7 +81,7 @@ class ProjectedBody(Projected):
         return sweep(field, [Sweep(axis, [np.exp(1j * phase)]) for axis, phase in phases])
 
     def _multiply(self, field: Field, poses: Poses) -> Field:
-        shift, strength = poses[self.body.track.index]
+        shift, strength, _ = poses[self.body.track.index]
         level = self.body.level * strength * field.values
         self._product.apply(self._shift(field, shift, 1))
         self._shift(field, shift, -1).values *= strength
@@ -104,7 +104,7 @@ class ProjectedBody(Projected):
         return factors
 
     def evolve(self, field: Field, poses: Poses, duration: complex) -> None:
-        shift, strength = poses[self.body.track.index]
+        shift, strength, _ = poses[self.body.track.index]
         if not strength:
             return
         self._shift(field, shift, 1)

@@ -24,7 +24,7 @@ from parefp.model.motion import Course, Pose, Track, scaled, shifted
 from parefp.model.parts import Constant, Part, Profile, Sampled, Wall, total
 from parefp.model.potentials import Potential
 from parefp.model.potentials.base import axis_number
-from parefp.model.potentials.walls import Step
+from parefp.model.potentials.walls import Barrier, Step
 from parefp.spaces.folded.landscape import FoldedLandscape
 
 Poses: TypeAlias = Mapping[int, Pose]  # by the number of the term
@@ -173,13 +173,36 @@ class Movers:
         if case.method.space == "fp":
             self._smooth.members.append((track, parts))
             return
+        if track.term.blur and not track.is_rigid:
+            if not all(roughness.measure(part, case.domain, 1.0).smooth for part in track.parts):
+                raise BadKey(
+                    f"potential.{track.index}.blur",
+                    "must be 0.75 of a cell or more on a shape that changes, and on a moving "
+                    "step; raise it or domain.points, or remove it",
+                )
+            self._smooth.members.append((track, parts))
+            return
+        if track.term.formulas:
+            if isinstance(track.term, Step | Barrier):
+                axis = axis_number(track.term.axis, case.domain)
+            elif case.domain.dimension > 1:
+                path = ".".join(map(str, next(iter(track.term.formulas))))
+                raise BadKey(
+                    f"potential.{track.index}.{path}",
+                    'can change in time only under method.space = "folded" (or "fp"); under eFP, '
+                    "use displacement and modulation",
+                )
+            else:
+                axis = 0
+            self._lines.setdefault(axis, Line(case, axis)).members.append((track, parts))
+            return
         rigid: list[Part] = []
         for part in [Constant(0.0)] if isinstance(track.term, Step) else parts:
-            axis = _flat_axis(track, part)
+            flat = _flat_axis(track, part)
             if not isinstance(track.term, Step) and self._is_smooth(track, part):
                 self._smooth.members.append((track, [part]))
-            elif axis is not None:
-                self._lines.setdefault(axis, Line(case, axis)).members.append((track, [part]))
+            elif flat is not None:
+                self._lines.setdefault(flat, Line(case, flat)).members.append((track, [part]))
             elif track.term.wraps or self._may_wrap(track, part):
                 rigid.append(part)
             else:

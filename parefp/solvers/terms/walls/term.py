@@ -9,10 +9,10 @@ import numpy as np
 from parefp.case.domain import along
 from parefp.model.case import Case
 from parefp.model.components import Component
-from parefp.model.motion import Pose
+from parefp.model.motion import Pose, nudge_of
 from parefp.solvers.state import State, Survey, density
 from parefp.solvers.terms.base import KINETIC, POTENTIAL, OwnTerm, Rates, Term, Warnings
-from parefp.solvers.terms.motion import force_column, rate_of_change, telling_times
+from parefp.solvers.terms.motion import force_columns, rate_of_change, telling_times
 from parefp.solvers.terms.potential import Potential
 from parefp.solvers.terms.walls import face_guards, gas_guards
 from parefp.solvers.terms.walls.contact import Inspection
@@ -20,6 +20,7 @@ from parefp.spaces.division import divide
 from parefp.spaces.folded import tunnelling
 from parefp.spaces.folded.kinks import restore_kinks
 from parefp.spaces.folded.lines import names_of
+from parefp.spaces.folded.necks import review_necks
 from parefp.spaces.folded.on_grid import BESIDE, GridWalls
 from parefp.spaces.folded.painter import Painter
 from parefp.spaces.folded.profile import NOISELESS, OPAQUE
@@ -124,7 +125,7 @@ class Walls(OwnTerm):
         for layout, table in self._tables.items():
             table += placed.level * self.steady
             for line in placed.lines:
-                if line.axis not in self.walls.changing_axes:
+                if self.steady:
                     table += self._on_block(line.values(self._step), line.axis, layout)
             if self.walls.surfaces_change:
                 painter = Painter(grid, layout, table, self._step, self.walls.courses)
@@ -154,8 +155,7 @@ class Walls(OwnTerm):
             placed = self._placed(self.walls.poses(time))
         for painter in self._painters.values():
             painter.update(placed)
-        changing = [line for line in placed.lines if line.axis in self.walls.changing_axes]
-        lines = [(line.axis, line.values(self._step)) for line in changing]
+        lines = [(line.axis, line.values(self._step)) for line in placed.lines if not self.steady]
         if placed.level and not self.steady:
             lines.append((0, np.full(self.grid.points[0], placed.level)))
         masks = [self._noiseless(placed)] if self._noisy else []
@@ -172,18 +172,20 @@ class Walls(OwnTerm):
 
     def jump(self, state: State, before: float, after: float) -> None:
         poses = self.walls.poses(after)
-        earlier = {i: Pose(poses[i].shift, p.strength) for i, p in self.walls.poses(before).items()}
+        earlier = {
+            i: poses[i]._replace(strength=p.strength) for i, p in self.walls.poses(before).items()
+        }
         walls = GridWalls(self._placed(earlier), self.grid)
         restore_kinks(state[self.index], walls, self.on_grid(after), self.case.equation.kinetic)
 
     def observe(self, survey: Survey) -> dict[str, float]:
-        """The force of the gas on each displaced wall.
+        """The force of the gas on each wall that moves, and the torque on each that turns.
 
         Within a cell of the wall, a split step's ψ is not that of H. So in a run this is the mean
         force in the two neighbouring pointwise stages, which is what changes the gas's momentum.
         """
         field, time = survey.state[self.index], survey.time
-        if not any(self.case.potential[index].displacement for index in self.walls.courses):
+        if not any(force_columns(self.component, index) for index in self.walls.courses):
             return {}
         if not (time and self._lead):
             return self._forces(field, time, self._step if time else 0.0, self.on_grid(time))
@@ -201,18 +203,18 @@ class Walls(OwnTerm):
         """−∂E/∂c at a fixed ψ, by central differences."""
         assert self.case.time
         row, poses = {}, self.walls.poses(min(time, self.case.time.end))
-        for index in (i for i in poses if self.case.potential[i].displacement):
-            for axis, cell in enumerate(self.case.domain.spacings):
+        for index, pose in poses.items():
+            for coordinate, column in force_columns(self.component, index).items():
+                nudge = _NUDGE * nudge_of(self.case.potential[index], self.case.domain, coordinate)
                 behind, ahead = (
-                    self._placed(poses | {index: poses[index].nudged(axis, side * _NUDGE * cell)})
+                    self._placed(poses | {index: pose.nudged(coordinate, side * nudge)})
                     for side in (-1, 1)
                 )
-                work = near.work(behind, ahead, field, step)
-                row[force_column(self.component, index, axis)] = -work / (2 * _NUDGE * cell)
+                row[column] = -near.work(behind, ahead, field, step) / (2 * nudge)
         return row
 
     def review(self) -> Warnings:
-        reviewed = set()
+        reviewed, ends = set(), [self._history[n] for n in (0, len(self._history) // 2, -1)]
         for placed in self._history:
             for site in (site for site in placed.sites if site.wall not in reviewed):
                 reviewed.add(site.wall)
@@ -220,7 +222,8 @@ class Walls(OwnTerm):
                     yield "thin_wall", self.component.renamed(f"{names_of(site.terms)} {text}")
                     return
             for wall in placed.surfaces:
-                if text := tunnelling.review_image(wall):
+                text = tunnelling.review_image(wall)
+                if text := text or (review_necks(wall, self.show) if placed in ends else None):
                     yield "thin_wall", self.component.renamed(f"potential.{wall.term} {text}")
                     return
 

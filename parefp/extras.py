@@ -10,6 +10,8 @@ EXTRAS = {
     "PIL": ("pillow", "images"),
     "tifffile": ("tifffile", "images"),
     "imagecodecs": ("imagecodecs", "images"),
+    "shapely": ("shapely", "shapes"),
+    "contourpy": ("contourpy", "shapes"),
     "pint": ("pint", "units"),
 }
 
