@@ -10,6 +10,7 @@ from typing import Any
 
 import hard_walls
 import numpy as np
+import outlines
 
 import parefp
 from parefp.case.domain import modes
@@ -86,11 +87,15 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="scripts/folding", description=__doc__)
     parser.add_argument("--dimension", type=int, choices=[2, 3], help="default: both")
     parser.add_argument("--walls", action="store_true", help="measure hard and thin walls instead")
+    parser.add_argument("--shapes", action="store_true", help="or hard walls of any outline")
     arguments = parser.parse_args()
     chosen = arguments.dimension
     logging.getLogger("parefp").setLevel(logging.ERROR)
     if arguments.walls:
         hard_walls.main()
+        raise SystemExit
+    if arguments.shapes:
+        outlines.main()
         raise SystemExit
     for each in [chosen] if chosen else [2, 3]:
         table(each)

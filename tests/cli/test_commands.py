@@ -173,3 +173,8 @@ def test_a_damaged_or_unwritable_cache_costs_only_time(command, tmp_path):
     support.assert_close(
         *(parefp.load_result(tmp_path / name).psi for name in ("first", "second")), 1e-12
     )
+
+
+def test_plot_draws_a_case_without_solving_it(command, tmp_path):
+    command("plot weak-link --set potential.link.angle=0.3")
+    assert [path.name for path in tmp_path.iterdir()] == ["weak-link-potential.png"]

@@ -18,6 +18,8 @@ CELLS = np.random.default_rng(1).uniform(-3, 3, (3, 5, 2))
 CUSP = [0.3 + sign * 0.2**level for sign in (-1, 0, 1) for level in range(8)]
 CENTER = np.array([3.1, 0.2, -0.4])  # the solids wrap round the edge of x
 STEP = 0.05
+# These are compared with their plain twins, in tests/spaces/test_any_shape.py.
+OUTLINES = {"polygon", "region", "mask", "union", "intersection", "difference"}
 
 
 def tiles(shape):
@@ -141,11 +143,11 @@ def of_solids(solids, centers, function, modes):
 
 
 def test_every_type_has_an_example():
-    assert set(examples(1)) == set(POTENTIALS)
+    assert set(examples(1)) == set(POTENTIALS) - OUTLINES
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
-@pytest.mark.parametrize("name", POTENTIALS)
+@pytest.mark.parametrize("name", examples(1))
 def test_coefficients(name, dimension):
     case = open_arrays(case_of(name, dimension), support.alone())
     landscape, (_, potential, breaks) = landscape_of(case), examples(dimension)[name]
@@ -191,7 +193,7 @@ def test_coefficients(name, dimension):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("name", POTENTIALS)
+@pytest.mark.parametrize("name", examples(1))
 def test_results_do_not_depend_on_the_ranks(comm, name):
     for dimension in (2, 3):
         process_grid = support.process_grids(comm.size, dimension)[

@@ -92,6 +92,7 @@ def action(case, time, comm=None):
         return support.gathered(comm, found.values, grid.blocks[0], psi.shape)
 
 
+PAIR = [{"type": "ball", "radius": 3.3}, {"type": "box", "bounds": [[0.3, 5.1], [-2.2, 2.4]]}]
 TERMS = {
     "box": {"bounds": [[-1, 5.5], [-2, 1]], "inside": 2, "outside": 1},
     "step": {"height": 3, "position": 1, "axis": "y"},
@@ -105,6 +106,12 @@ TERMS = {
     "ellipsoid": {"radii": [2, 3], "outside": 3},
     "shell": {"radius": 3, "inner_radius": 1, "inside": -2},
     "cylinder": {"radius": 1, "length": 3, "inside": 2},
+    "polygon": {"vertices": [[1, 0], [5.4, 1], [2, 3.3]], "inside": 2},
+    "union": {"shapes": PAIR, "inside": 2},
+    "intersection": {"shapes": PAIR, "inside": 2},
+    "difference": {"shapes": PAIR, "inside": 2},
+    "mask": {"values": np.pad(np.ones((9, 7)), 8), "inside": 2},
+    "region": {"formula": "x^2 + y^4 < 9", "inside": 2},
     "impurities": {"count": 3, "radius": 0.7, "amplitude": 2},
     "anderson": {"cells": 3, "amplitude": 1},
     "speckle": {"amplitude": 1, "correlation_length": 1},

@@ -7,6 +7,10 @@ from scipy import special
 from wall_references import INF, case_of, run
 
 import parefp
+from parefp.spaces.folded.painter import Painter
+from parefp.spaces.folded.surfaces import TensorPoints, paint
+from parefp.spaces.folded.walls import WallSet
+from parefp.spectral.grid import Grid
 
 ZERO = special.jn_zeros(0, 1)[0]
 
@@ -150,3 +154,31 @@ def test_formulas_take_quantities_in_braces(tmp_path):
     middle = 0.5 * np.exp(1j * (np.pi / 6 + 4e-3 * np.pi))
     radii = np.abs(outline @ [1, 1j] - middle)
     assert [np.nanmin(radii), np.nanmax(radii)] == pytest.approx([3.9, 3.9], abs=0.02)
+
+
+TURNING = {"type": "box", "bounds": [[-1, 4.2], [-1.5, 1.5]], "angle": "0.1 + t"}
+DISC = {"type": "ball", "radius": 1.4, "center": [-4, 3]}
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        [TURNING | {"outside": INF}],
+        [TURNING | {"inside": INF}, {"type": "ball", "radius": 5, "outside": INF}],
+        [
+            TURNING | {"inside": "20 * t"},
+            DISC | {"inside": 200},
+            DISC | {"inside": INF, "center": 2},
+        ],
+    ],
+)
+@pytest.mark.parametrize("step", [0.0, 0.003])
+def test_repainting_near_a_wall_gives_what_painting_everything_does(terms, step):
+    case = case_of(terms, 96, end=1)
+    walls = WallSet(case)
+    with Grid(case.domain, support.alone()) as grid:
+        table, points = np.zeros((96, 96)), TensorPoints(grid.coordinates(0))
+        painter = Painter(grid, 0, table, step, walls.courses)
+        for time in np.linspace(0, 1, 40):
+            painter.update(placed := walls.at(walls.poses(time)))
+    support.assert_close(table, paint(placed.surfaces, placed.wells, points, step)[0], 1e-12)

@@ -1,7 +1,7 @@
 """Keeping a step's table up to date while curved walls move: only the points near them change."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,13 +24,32 @@ class Painter:
         self._table, self._step, self._moving = table, step, moving
         self._axes, self._spacings = grid.coordinates(layout), grid.domain.spacings
         self._values, self.hidden = np.zeros(table.shape), np.zeros(table.shape, bool)
-        self._tiles = [
-            np.minimum(np.arange(0, n, _TILE)[:, None] + np.arange(_TILE), n - 1)
-            for n in table.shape
-        ]
-        middles = [x[tile[:, [0, -1]]].mean(axis=1) for x, tile in zip(self._axes, self._tiles)]
-        self._middles = spread(middles)
-        self._last: dict[int, tuple[SurfaceWall, np.ndarray]] | None = None
+        self._standing: tuple[np.ndarray, np.ndarray] | None = None  # opaque walls that stay
+        self._varying: set[int] | None = None  # the axes along which the repainted walls vary
+        self._last: dict[int, tuple[SurfaceWall, np.ndarray]] = {}
+
+    def _is_repainted(self, wall: SurfaceWall, placed: PlacedWalls) -> bool:
+        """Other opaque walls are laid over the wells, so they follow if one of those moves."""
+        wells_move = any(term in self._moving for term in placed.wells)
+        return wall.term in self._moving or (wells_move and wall.is_opaque)
+
+    def _paint_standing(self, placed: PlacedWalls) -> None:
+        walls = [wall for wall in placed.surfaces if not self._is_repainted(wall, placed)]
+        points = TensorPoints(self._axes)
+        if low := [wall for wall in walls if not wall.is_opaque]:
+            self._table += paint(low, (), points, self._step)[0]
+        if opaque := [wall for wall in walls if wall.is_opaque]:
+            self._standing = paint(opaque, placed.wells, points, self._step)
+
+    def _lay_tiles(self, varying: set[int]) -> None:
+        """A tile spans the whole block along an axis on which no wall varies, such as a prism's."""
+        self._varying, self._last, self._tiles = varying, {}, []
+        for axis, n in enumerate(self._table.shape):
+            size = _TILE if axis in varying else max(n, 1)
+            self._tiles.append(np.minimum(np.arange(0, n, size)[:, None] + np.arange(size), n - 1))
+        self._middles = spread(
+            [x[tile[:, [0, -1]]].mean(axis=1) for x, tile in zip(self._axes, self._tiles)]
+        )
 
     def _sides(self, wall: SurfaceWall) -> np.ndarray:
         """For each tile: −1 if it lies clear of the wall, 1 if deep inside it, and else 0."""
@@ -38,17 +57,20 @@ class Painter:
         reach = radius + REACH * wall.cell * math.sqrt(len(wall.factors))
         distances = wall.shape.distance(self._middles, 1.01 * reach)
         depths = -distances if wall.holds_gas else distances
-        # Deep inside a box, the values still depend on which face is the nearest.
-        plain = len(wall.factors) == 1
-        return ((depths > reach) & plain).astype(np.int8) - (depths < -reach)
+        return ((depths > reach) & wall.is_flat_inside).astype(np.int8) - (depths < -reach)
 
     def update(self, placed: PlacedWalls) -> None:
-        last, dirty = self._last or {}, np.zeros([len(tile) for tile in self._tiles], bool)
+        if self._varying is None:
+            self._paint_standing(placed)
+        walls = [wall for wall in placed.surfaces if self._is_repainted(wall, placed)]
+        varying = {axis for wall in walls for axis in wall.shape.axes} | (self._varying or set())
+        if everywhere := varying != self._varying:
+            self._lay_tiles(varying)
+        last, dirty = self._last, np.zeros([len(tile) for tile in self._tiles], bool)
         now = {}
-        for number, wall in enumerate(placed.surfaces):
-            if wall.term in self._moving:
-                known = number in last and last[number][0] is wall
-                now[number] = last[number] if known else (wall, self._sides(wall))
+        for number, wall in enumerate(walls):
+            known = number in last and last[number][0] is wall
+            now[number] = last[number] if known else (wall, self._sides(wall))
         for number in last.keys() | now.keys():
             before, after = last.get(number), now.get(number)
             if before is after:
@@ -58,27 +80,36 @@ class Painter:
             else:
                 for _, sides in filter(None, (before, after)):
                     dirty |= sides >= 0
-        if self._last is None or dirty.mean() > 0.5:
-            self._set(
-                ..., *paint(placed.surfaces, placed.wells, TensorPoints(self._axes), self._step)
-            )
+        if everywhere or 2 * dirty.sum() > dirty.size:
+            self._paint(walls, placed.wells, TensorPoints(self._axes), ...)
         elif dirty.any():
-            self._repaint(placed, dirty.nonzero())
+            self._paint(walls, placed.wells, *self._points_of(dirty.nonzero()))
         self._last = now
 
-    def _repaint(self, placed: PlacedWalls, tiles: tuple[np.ndarray, ...]) -> None:
-        dimension = len(tiles)
+    def _points_of(self, tiles: tuple[np.ndarray, ...]) -> tuple[TilePoints, Any]:
+        """These tiles' points, and their places in the flattened table."""
+        axes = range(len(tiles))
         indices = [
-            tile[chosen].reshape(-1, *(_TILE if a == axis else 1 for a in range(dimension)))
+            tile[chosen].reshape(chosen.size, *(-1 if a == axis else 1 for a in axes))
             for axis, (tile, chosen) in enumerate(zip(self._tiles, tiles))
         ]
-        points = TilePoints([x[i] for x, i in zip(self._axes, indices)])
         flat = sum(i * math.prod(self._table.shape[a + 1 :]) for a, i in enumerate(indices))
-        self._set(flat, *paint(placed.surfaces, placed.wells, points, self._step))
+        return TilePoints([x[i] for x, i in zip(self._axes, indices)]), flat
 
-    def _set(self, place: Any, values: np.ndarray, depths: np.ndarray) -> None:
-        table, own, hidden = (
-            a if place is ... else a.reshape(-1) for a in (self._table, self._values, self.hidden)
-        )
+    def _paint(
+        self,
+        walls: Sequence[SurfaceWall],
+        wells: Sequence[int],
+        points: TensorPoints | TilePoints,
+        place: Any,
+    ) -> None:
+        def view(array: np.ndarray) -> np.ndarray:
+            return array if place is ... else array.reshape(-1)
+
+        onto = None
+        if self._standing:
+            onto = view(self._standing[0])[place].copy(), view(self._standing[1])[place].copy()
+        values, depths = paint(walls, wells, points, self._step, onto)
+        table, own, hidden = map(view, (self._table, self._values, self.hidden))
         table[place] += values - own[place]
         own[place], hidden[place] = values, depths > NOISELESS

@@ -12,7 +12,7 @@ from parefp.geometry.blocks import Block
 from parefp.geometry.shape import Points, Shape, meeting_distance
 from parefp.model.parts import Wall
 from parefp.spaces.folded.faces import face_profile
-from parefp.spaces.folded.profile import OPAQUE, REACH
+from parefp.spaces.folded.profile import OPAQUE, REACH, ceiling
 from parefp.spaces.folded.scattering import ALONG_AN_AXIS, AT_ANY_ANGLE, Orientation, face, slab
 from parefp.spaces.folded.sections import FittedSection, Site
 
@@ -97,6 +97,12 @@ class SurfaceWall:
         self.is_opaque = wall.jump > OPAQUE * self.unit
 
     @property
+    def is_flat_inside(self) -> bool:
+        """Whether it has one value far within its high side, whichever face is the nearest."""
+        alike = all(factor.cell == self.cell for factor in self.factors)
+        return len(self.factors) == 1 or (alike and (self.holds_gas or not self.factors[0].is_thin))
+
+    @property
     def site(self) -> Site:
         first, rim = self.factors[0], 0.0
         if first.is_thin and not self.shape.thickness(True).uniform:
@@ -125,7 +131,9 @@ class SurfaceWall:
         if len(factors) == 1:
             return factors[0].values(depth, step, strength), depth
         if self.holds_gas:  # the gas is where it is inside them all
-            top = min(strength * self.wall.jump, OPAQUE * max(factor.unit for factor in factors))
+            top = min(
+                strength * self.wall.jump, max(ceiling(step * f.unit) * f.unit for f in factors)
+            )
             shares = [1 - f.values(d, step, strength) / top for f, d in zip(factors, depths)]
             return top * (1 - reduce(np.multiply, shares)), depth
         if factors[0].is_thin:
@@ -187,15 +195,18 @@ def paint(
     wells: Sequence[int],
     points: TensorPoints | TilePoints,
     step: float = 0.0,
+    onto: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The walls' sum above their low sides, and the depth in the opaque ones.
 
     Opaque walls do not add up: each point takes the one in which it lies deepest. Of the terms
-    that are separate `wells`, it takes the one in which it lies least deep.
+    that are separate `wells`, it takes the one in which it lies least deep. `onto` is the
+    result for other opaque walls, all the wells among them; it is overwritten.
     """
-    values, depths = np.zeros(points.shape), np.full(points.shape, -np.inf, np.float32)
-    if wells:
-        depths[...] = np.inf
+    values, depths = onto or (
+        np.zeros(points.shape),
+        np.full(points.shape, np.inf if wells else -np.inf, np.float32),
+    )
     opaque = [wall for wall in walls if wall.is_opaque]
     for wall in sorted(opaque, key=lambda wall: wall.term not in wells):
         wins = np.less if wall.term in wells else np.greater

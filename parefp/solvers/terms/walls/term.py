@@ -54,6 +54,8 @@ class Walls(OwnTerm):
             first = walls.at(walls.poses(0.0))
         # The step's own tables; the surfaces' values, depths and bands; and the painters' copies.
         self.memory = 0.5 + bool(first.surfaces) * 1.25 + 2 * walls.surfaces_change
+        still = [wall for wall in first.surfaces if wall.term not in walls.courses]
+        self.memory += 1.5 * (walls.surfaces_change and any(wall.is_opaque for wall in still))
 
     @classmethod
     def find(cls, case: Case, components: Sequence[Component]) -> list[Self]:
