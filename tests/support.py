@@ -129,3 +129,12 @@ def assert_close(found, expected, tolerance):
     assert np.shape(found) == np.shape(expected)
     difference = np.abs(np.subtract(found, expected)).max() / np.abs(expected).max()
     assert difference <= tolerance, f"they differ by {difference:.1e}"
+
+
+def rows_of(case, every=2):
+    """A run's observables, by their columns."""
+    rows = []
+    with parefp.Simulation(case, comm=alone()) as simulation:
+        simulation.add_observer(lambda s: rows.append(s.observables()), every)
+        simulation.run()
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}

@@ -175,6 +175,11 @@ class Implicit(Shape):
         found = np.r_[self.extents[axis], self.marks[axis] if self.marks else NO_BREAKS]
         return wrap(found[np.isfinite(found)] + self.shift[axis], self.domain.bounds[axis])
 
+    def extent(self, axis: int) -> tuple[float, float]:
+        """Its `breaks` include faces of members that are cut away."""
+        low, high = self.extents[axis]
+        return low + self.shift[axis], high + self.shift[axis]
+
     def distance(self, points: Points, reach: float) -> np.ndarray:
         return self.surface.distance(self._back(points), reach)
 

@@ -55,7 +55,7 @@ def ring_level(inner: float, outer: float) -> float:
 def last_state(case: parefp.Case) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
     with parefp.Simulation(case) as simulation:
         simulation.run()
-        return simulation.psi.copy(), simulation.coordinates
+        return simulation.psi.copy(), np.ix_(*map(np.ravel, simulation.coordinates))
 
 
 def shrinking_disc() -> float:

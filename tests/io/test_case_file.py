@@ -58,7 +58,7 @@ def test_every_way_of_saving_gives_the_same_case(tmp_path, content):
         ("1.0", '"1 ms"', r"needs a \[units\] table"),
         ("1.0", "1.0\nEnd = 2", "time.end: stands twice"),
         ("1.0", "[" * 4000 + "]" * 4000, "nested"),
-        ("1.0", "[" * 40 + "]" * 40, "nested"),
+        ("1.0", "[" * 60 + "]" * 60, "nested"),
         ("1.0", "9" * 9000, "not valid TOML"),
         ("end", "a." * 4000 + "end", "nested"),
         ("µ", "x\n#" * 100_000, "above the limit"),

@@ -32,14 +32,6 @@ def distance(found, expected):
     return np.linalg.norm(found - overlap / abs(overlap) * expected) / np.linalg.norm(expected)
 
 
-def rows_of(case, every=2):
-    rows = []
-    with parefp.Simulation(case, comm=support.alone()) as simulation:
-        simulation.add_observer(lambda s: rows.append(s.observables()), every)
-        simulation.run()
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
-
-
 @pytest.mark.mpi
 @pytest.mark.parametrize("space", SPACES)
 def test_a_ground_state_rides_in_a_moving_well(comm, space):
@@ -75,7 +67,8 @@ def test_two_steps_have_no_wall_where_their_ends_cancel(space, moved):
     ]
     barrier = {"type": "barrier", "height": 9, "width": 1.8 - 0.5 * bool(moved[1])}
     barrier["position"] = -0.5 + barrier["width"] / 2
-    barrier["displacement"] = 0  # a moving barrier has one profile for all offsets
+    # Like the steps, a barrier that moves and changes has one interpolated profile for all offsets.
+    barrier |= {"displacement": 0, "modulation": "0.5 + t"}
     found, expected = (action(case_of(terms, space), 0.5) for terms in (steps, barrier))
     support.assert_close(found, expected, 1e-10)
 
@@ -227,7 +220,7 @@ def test_the_work_of_the_force_is_the_change_in_energy(name, space, more):
         initial={"type": "ground"},
         time={"end": 1, "step": 0.005},
     )
-    rows = rows_of(case, 5)
+    rows = support.rows_of(case, 5)
     power = -2 * sign * rows["time"] * rows["force_1_x"] - 0.3 * rows["force_1_y"]
     energies = rows["energy"] / rows["mass"]
     assert np.trapezoid(power, rows["time"]) == pytest.approx(energies[-1] - energies[0], 0.02)
@@ -250,7 +243,7 @@ def test_a_dragged_trap_moves_the_centre_classically(space, integrator):
         time={"end": 0.3, "integrator": integrator},
         output={"observables": "center"},
     )
-    rows = rows_of(case, 10)
+    rows = support.rows_of(case, 10)
     exact = rows["time"] - np.sin(2 * rows["time"]) / 2
     support.assert_close(rows["center_x"], exact, 2e-3)
     support.assert_close(rows["force_0_x"], 4 * (exact - rows["time"]), 1e-3)

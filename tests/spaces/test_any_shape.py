@@ -85,7 +85,7 @@ SOLIDS = {
         (special.jn_zeros(0, 1)[0] / 3) ** 2 + (np.pi / 6) ** 2,
     ),
     "half ball": (
-        composite("intersection", ball(5), box([-7, 7], [-7, 7], [0, 7])),
+        composite("intersection", ball(5), box([0, 7], [-7, 7], [-7, 7]), angle=0.4),
         (4.493409458 / 5) ** 2,
     ),
     "shell": (composite("difference", ball(5), ball(1.5)), (np.pi / 3.5) ** 2),

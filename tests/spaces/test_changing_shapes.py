@@ -15,14 +15,6 @@ from parefp.spectral.grid import Grid
 ZERO = special.jn_zeros(0, 1)[0]
 
 
-def rows_of(case, every):
-    rows = []
-    with parefp.Simulation(case, comm=support.alone()) as simulation:
-        simulation.add_observer(lambda s: rows.append(s.observables()), every)
-        simulation.run()
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
-
-
 @pytest.mark.mpi
 @pytest.mark.parametrize("kind", ["ball", "union"])
 def test_a_shrinking_hard_disc(comm, kind):
@@ -77,7 +69,7 @@ def test_the_torque_changes_the_angular_momentum_and_the_energy():
         end=1.5,
         output={"observables": "angular_momentum"},
     )
-    rows = rows_of(case, 4)
+    rows = support.rows_of(case, 4)
     time, torque = rows["time"], rows["torque_0"]
     assert -np.trapezoid(torque, time) == pytest.approx(rows["angular_momentum"][-1], 0.01)
     assert -np.trapezoid(torque * 0.4 * time, time) == pytest.approx(np.ptp(rows["energy"]), 0.02)
