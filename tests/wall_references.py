@@ -10,6 +10,10 @@ from scipy.sparse.linalg import eigsh
 import parefp
 
 INF = np.inf
+LABORATORY = {
+    "units": {"species": "Rb87", "scattering_length": "100 a0", "atoms": 10, "transverse": "1 kHz"},
+    "domain": {"bounds": ["-6 um", "6 um"], "points": [32, 32]},
+}
 
 
 def case_of(potential, points=48, dimension=2, end=None, **tables):

@@ -93,9 +93,8 @@ if __name__ == "__main__":
     logging.getLogger("parefp").setLevel(logging.ERROR)
     if arguments.walls:
         hard_walls.main()
-        raise SystemExit
-    if arguments.shapes:
+    elif arguments.shapes:
         outlines.main()
-        raise SystemExit
-    for each in [chosen] if chosen else [2, 3]:
-        table(each)
+    else:
+        for each in [chosen] if chosen else [2, 3]:
+            table(each)

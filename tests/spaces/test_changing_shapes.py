@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import support
 from scipy import special
-from wall_references import INF, case_of, run
+from wall_references import INF, LABORATORY, case_of, run
 
 import parefp
 from parefp.spaces.folded.painter import Painter
@@ -125,14 +125,8 @@ def test_formulas_take_quantities_in_braces(tmp_path):
         "center": ["0.5 um", 0],
     }
     case = parefp.load_case(
-        {
-            "units": {
-                "species": "Rb87",
-                "scattering_length": "100 a0",
-                "atoms": 10,
-                "transverse": "1 kHz",
-            },
-            "domain": {"bounds": ["-6 um", "6 um"], "points": [32, 32]},
+        LABORATORY
+        | {
             "potential": wall,
             "initial": {"type": "ground"},
             "time": {"end": "1 ms"},

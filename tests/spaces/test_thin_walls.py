@@ -6,7 +6,16 @@ import numpy as np
 import pytest
 import support
 from scipy.optimize import brentq
-from wall_references import INF, case_of, line_levels, plate_level, random_line, run, smooth_levels
+from wall_references import (
+    INF,
+    LABORATORY,
+    case_of,
+    line_levels,
+    plate_level,
+    random_line,
+    run,
+    smooth_levels,
+)
 
 import parefp
 
@@ -58,17 +67,8 @@ def test_the_splitting_by_a_narrow_gaussian(height, width):
 
 
 def test_a_delta_takes_laboratory_units_and_refuses_other_spaces():
-    tables = {
-        "units": {
-            "species": "Rb87",
-            "scattering_length": "100 a0",
-            "atoms": 10,
-            "transverse": "1 kHz",
-        },
-        "domain": {"bounds": ["-6 um", "6 um"], "points": [32, 32]},
-    }
     delta, slab = (
-        parefp.load_case(tables | {"potential": {"type": "barrier"} | keys}).potential[0]
+        parefp.load_case(LABORATORY | {"potential": {"type": "barrier"} | keys}).potential[0]
         for keys in ({"strength": "6 nK um"}, {"height": "20 nK", "width": "0.3 um"})
     )
     assert delta.strength == pytest.approx(slab.height * slab.width)

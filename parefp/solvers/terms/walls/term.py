@@ -125,9 +125,9 @@ class Walls(OwnTerm):
         self._painters: dict[int, Painter] = {}
         self._in_surfaces: dict[int, Any] = {}
         for layout, table in self._tables.items():
-            table += placed.level * self.steady
-            for line in placed.lines:
-                if self.steady:
+            if self.steady:
+                table += placed.level
+                for line in placed.lines:
                     table += self._on_block(line.values(self._step), line.axis, layout)
             if self.walls.surfaces_change:
                 painter = Painter(grid, layout, table, self._step, self.walls.courses)
